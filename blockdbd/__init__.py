@@ -1,0 +1,1 @@
+"""Distributionally balanced probability samples from very large rasters and tables."""

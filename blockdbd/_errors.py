@@ -1,0 +1,35 @@
+"""What blockdbd raises and warns, and helpers that word the messages."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+_MOST_LISTED = 10
+
+
+class BlockdbdError(ValueError):
+    """A problem that the user can mend. The message names the cause and the cure."""
+
+
+class BlockdbdWarning(UserWarning):
+    """The result stands, but rests on something that the user should know."""
+
+
+def listing(items: Iterable[object], most: int = _MOST_LISTED) -> str:
+    """Join items for a message, cutting a long list short.
+
+    >>> listing(range(5), most=3)
+    '0, 1, 2 and 2 more'
+    """
+    remaining = iter(items)
+    shown = ", ".join(str(item) for item in islice(remaining, most))
+    hidden = sum(1 for _ in remaining)
+    return f"{shown} and {hidden:,} more" if hidden else shown
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """Put a number before its noun.
+
+    >>> counted(1, "plot"), counted(1200, "stratum", "strata")
+    ('1 plot', '1,200 strata')
+    """
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

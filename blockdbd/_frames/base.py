@@ -1,0 +1,66 @@
+"""The interface that every population shows to the pipeline."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+import pyarrow as pa
+from dask.delayed import Delayed
+
+from blockdbd._schema import Schema
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What the user asked to read from a source."""
+
+    aux: tuple[str, ...] | None = None
+    id: str | None = None
+    #: About how many pixels or rows one task reads. It never changes what is read.
+    partition_size: int | None = None
+
+
+@dataclass(frozen=True)
+class Block:
+    """The valid units of a piece of the source that is small enough to hold in memory."""
+
+    #: int64, in any order: the data row's number from 0, or row * width + col.
+    units: np.ndarray
+    #: A finite, contiguous array for each of the schema's columns, in that column's dtype.
+    columns: dict[str, np.ndarray]
+    #: How many pixels or rows were looked at, valid or not.
+    examined: int
+    #: How many of those lack a value, by variable. One unit can count under several.
+    missing: dict[str, int] = field(default_factory=dict)
+    #: The id column's values, int64 or string, where the schema has one.
+    ids: pa.Array | None = None
+    #: For each column of text, the text behind the codes in this block.
+    labels: dict[str, dict[int, str]] = field(default_factory=dict)
+
+
+class Partition(Protocol):
+    """One task's share of the source. It pickles, and holds no open file."""
+
+    def blocks(self) -> Iterator[Block]:
+        """Read the partition piece by piece, the same way on every call."""
+
+
+class Frame(ABC):
+    """A population: numbered partitions that together hold each unit once."""
+
+    schema: Schema
+    partition_count: int
+    #: For the provenance: paths and URLs without credentials, or the kind of object.
+    sources: tuple[str, ...]
+    #: Sentences for the summary, on anything that was done to the data.
+    notices: tuple[str, ...] = ()
+
+    @abstractmethod
+    def partition(self, index: int) -> Partition | Delayed:
+        """Describe one partition. A Dask collection gives a Delayed that computes to one."""
+
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """Look at the source afresh, and give a digest that changes whenever it does."""

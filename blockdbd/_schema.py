@@ -1,0 +1,62 @@
+"""What is known of a population's units. Frames declare it, and the store keeps it."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+
+@dataclass(frozen=True)
+class Column:
+    """A variable that is read for every unit."""
+
+    name: str
+    #: A NumPy integer or float type. Text travels as integer codes below 2**53.
+    dtype: str
+    categorical: bool = False
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The pixels of a raster."""
+
+    width: int
+    height: int
+    #: (a, b, c, d, e, f): a pixel's corner is at x = a col + b row + c, y = d col + e row + f.
+    transform: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The columns of a frame, and the part that each plays."""
+
+    #: The auxiliaries in order, then any coordinates or user strata that are not among them.
+    columns: tuple[Column, ...]
+    aux: tuple[str, ...]
+    id_column: str | None = None
+    #: The columns that hold x and y. On a raster: the pixel centres, named "x" and "y".
+    coordinates: tuple[str, str] | None = None
+    #: The coordinates' reference system, as WKT.
+    crs: str | None = None
+    grid: Grid | None = None
+    #: The categorical column that holds the user's own strata.
+    stratify_by: str | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def column(self, name: str) -> Column:
+        return self.columns[self.names.index(name)]
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> Self:
+        """Undo `dataclasses.asdict` and a trip through JSON."""
+        grid, coordinates = saved["grid"], saved["coordinates"]
+        return cls(
+            columns=tuple(Column(**column) for column in saved["columns"]),
+            aux=tuple(saved["aux"]),
+            id_column=saved["id_column"],
+            coordinates=coordinates and tuple(coordinates),
+            crs=saved["crs"],
+            grid=grid and Grid(grid["width"], grid["height"], tuple(grid["transform"])),
+            stratify_by=saved["stratify_by"],
+        )
