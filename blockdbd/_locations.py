@@ -1,0 +1,35 @@
+"""Paths and URLs, as they are opened and as they are shown."""
+
+import os
+import re
+
+Location = str | os.PathLike[str]
+
+_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
+# Up to the last @ before the query, as a secret key may hold a slash or another @.
+_CREDENTIALS = re.compile(r"(?<=://)(?:[^/?#:]*:(?!\d+/)[^?#]*|[^/?#]*)@")
+
+
+def is_url(location: Location) -> bool:
+    """Tell whether a location has a scheme, and so is not a path on this machine."""
+    return _SCHEME.match(os.fspath(location)) is not None
+
+
+def redact(location: Location) -> str:
+    """Drop what may be secret from a URL: its user, its password and its query.
+
+    >>> redact("https://ann:secret@example.org/forest.tif?Signature=abc")
+    'https://example.org/forest.tif'
+    """
+    text = os.fspath(location)
+    if "://" not in text and not text.startswith("/vsi"):
+        return text
+    return _CREDENTIALS.sub("", text).partition("?")[0]
+
+
+def absolute(location: Location) -> str:
+    """Give a location that means the same from any working directory."""
+    text = os.fspath(location)
+    if is_url(text) or text.startswith("/vsi"):
+        return text
+    return os.path.abspath(os.path.expanduser(text))
