@@ -1,0 +1,289 @@
+"""The compiled loop of the annealer: screen partners, weigh one swap exactly, make it.
+
+The parts share one file because Numba's cache misses edits to callees in other files.
+Forces only choose what to propose. Whether a swap is made rests on its exact gain.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blockdbd._core.jit import inner, kernel
+from blockdbd._core.layout import GROUP, TILES_A_GROUP, Layout
+from blockdbd._core.vectors import (
+    LANES,
+    fma,
+    lane_numbers,
+    load,
+    minimum,
+    smallest,
+    splat,
+    sqrt,
+    store,
+    total,
+    where_equal,
+    where_less,
+)
+
+NOISE_SIZE = 1024
+_TIED = 1e-12
+
+
+@inner
+def _read_point(layout: Layout, tiled: NDArray, position: int, row: int) -> None:
+    for j in range(tiled.shape[1]):
+        layout.points[row, j] = tiled[position >> 4, j, position & 15]
+
+
+@inner
+def _weigh_side(layout: Layout, side: int, position: int, partner: int) -> tuple[float, int]:
+    """The gain in repulsion at `position` if ``points[1 - side]`` replaces ``points[side]``.
+
+    Also returns the count of tiles in reach, whose weights and distances stay in the scratch.
+    """
+    values, points, length = layout.values, layout.points, len(layout.order)
+    variable_count, reach = values.shape[1], len(layout.profile) - 2 * LANES
+    first = position - (position % reach if layout.tactical else layout.sample_size - 1)
+    zero, lanes = splat(0), lane_numbers()
+    gain, count = zero, 0
+    # When n > N / 2 the laps overlap, and a pair rightly counts in both.
+    for lap in range(-1, 2):
+        origin = first + lap * length
+        start, stop = max(origin, 0), min(origin + reach, length)
+        if start >= stop:
+            continue
+        for tile in range(start >> 4, (stop + 15) >> 4):
+            to_leaving = to_entering = zero
+            for j in range(variable_count):
+                others = load(values, (tile * variable_count + j) * LANES)
+                leaving = others - splat(points[side, j])
+                entering = others - splat(points[1 - side, j])
+                to_leaving = fma(leaving, leaving, to_leaving)
+                to_entering = fma(entering, entering, to_entering)
+            to_leaving, to_entering = sqrt(to_leaving), sqrt(to_entering)
+            base = tile * LANES
+            weights = load(layout.profile, base - origin + LANES)
+            weights = where_less(lanes, splat(length - base), weights, zero)
+            weights = where_equal(lanes, splat(position - base), zero, weights)
+            weights = where_equal(lanes, splat(partner - base), zero, weights)
+            gain = fma(weights, to_entering - to_leaving, gain)
+            slot = (side * layout.tiles.shape[1] + count) * LANES
+            store(layout.weights, slot, weights)
+            store(layout.to_leaving, slot, to_leaving)
+            store(layout.to_entering, slot, to_entering)
+            layout.tiles[side, count] = tile
+            count += 1
+    return total(gain), count
+
+
+@inner
+def _per_distance(weights: Any, distances: Any) -> Any:
+    return where_less(splat(_TIED), distances, weights / distances, splat(0))
+
+
+@inner
+def _shift_forces(layout: Layout, side: int, count: int) -> None:
+    """Mend the forces in reach of one side. Leave the entering unit's own in ``points[side]``."""
+    values, force, variable_count = layout.values, layout.force, layout.values.shape[1]
+    first_slot = side * layout.tiles.shape[1] * LANES
+    for slot in range(first_slot, first_slot + count * LANES, LANES):
+        weights = load(layout.weights, slot)
+        store(layout.to_leaving, slot, _per_distance(weights, load(layout.to_leaving, slot)))
+        store(layout.to_entering, slot, _per_distance(weights, load(layout.to_entering, slot)))
+    for j in range(variable_count):
+        leaving, entering = splat(layout.points[side, j]), splat(layout.points[1 - side, j])
+        own = splat(0)
+        for k in range(count):
+            slot, at = first_slot + k * LANES, (layout.tiles[side, k] * variable_count + j) * LANES
+            others = load(values, at)
+            push = (others - entering) * load(layout.to_entering, slot)
+            change = fma(leaving - others, load(layout.to_leaving, slot), push)
+            store(force, at, load(force, at) + change)
+            own = own - push
+        layout.points[2 + side, j] = total(own)
+
+
+@inner
+def _make_swap(layout: Layout, a: int, b: int, tiles_a: int, tiles_b: int) -> None:
+    """Make the swap that was weighed last."""
+    order, points, n = layout.order, layout.points, layout.sample_size
+    for side in range(2):
+        _shift_forces(layout, side, tiles_b if side else tiles_a)
+    gap = abs(a - b)
+    if layout.tactical:
+        shared = int(a // n == b // n)
+    else:
+        shared = max(n - gap, 0) + max(n - (len(order) - gap), 0)
+    mutual = 0.0
+    if shared:
+        for j in range(points.shape[1]):
+            mutual += (points[1, j] - points[0, j]) * (points[1, j] - points[0, j])
+        mutual = shared / max(np.sqrt(mutual), _TIED)
+    order[a], order[b] = order[b], order[a]
+    for side in range(2):
+        position = b if side else a
+        for j in range(points.shape[1]):
+            own = points[2 + side, j] + mutual * (points[1 - side, j] - points[side, j])
+            at = (position >> 4, j, position & 15)
+            layout.values[at] = points[1 - side, j]
+            layout.force[at] = own - layout.ideal_force[order[position], j]
+
+
+@inner
+def _add_loss(layout: Layout, at: int, value: Any, force: Any, stiffness: Any, loss: Any) -> Any:
+    move = load(layout.values, at) - value
+    return fma(move, fma(stiffness, move, load(layout.force, at) - force), loss)
+
+
+@inner
+def _screen(
+    layout: Layout,
+    first_group: int,
+    group_count: int,
+    stiffness: float,
+    temperature: float,
+    noise: NDArray,
+    noise_start: int,
+) -> tuple[int, float, float]:
+    """Find the likeliest partner for ``points[0]``, whose force is ``points[2]``.
+
+    Returns its position (-1 if all are tied with it), its slack and its predicted loss.
+    """
+    variable_count, all_groups = layout.values.shape[1], len(layout.values) // TILES_A_GROUP
+    tile_size = variable_count * LANES
+    zero, never, stiff, cool = splat(0), splat(np.inf), splat(stiffness), splat(-temperature)
+    best, best_index, index, group = never, zero, lane_numbers(), first_group
+    for k in range(group_count):
+        loss0 = loss1 = loss2 = loss3 = zero
+        for j in range(variable_count):
+            value, force = splat(layout.points[0, j]), splat(layout.points[2, j])
+            at = group * TILES_A_GROUP * tile_size + j * LANES
+            loss0 = _add_loss(layout, at, value, force, stiff, loss0)
+            loss1 = _add_loss(layout, at + tile_size, value, force, stiff, loss1)
+            loss2 = _add_loss(layout, at + 2 * tile_size, value, force, stiff, loss2)
+            loss3 = _add_loss(layout, at + 3 * tile_size, value, force, stiff, loss3)
+        at = (noise_start + k * GROUP) & (NOISE_SIZE - 1)
+        for loss in (loss0, loss1, loss2, loss3):
+            score = where_equal(loss, zero, never, fma(cool, load(noise, at), loss))
+            best_index = where_less(score, best, index, best_index)
+            best = minimum(score, best)
+            index = index + splat(LANES)
+            at += LANES
+        group = group + 1 if group + 1 < all_groups else 0
+    least = smallest(best)
+    if not least < np.inf:
+        return -1, 0.0, 0.0
+    winner = int(smallest(where_equal(best, splat(least), best_index, never)))
+    position = first_group * GROUP + winner
+    if position >= all_groups * GROUP:
+        position -= all_groups * GROUP
+    return position, temperature * noise[(noise_start + winner) & (NOISE_SIZE - 1)], least
+
+
+@inner
+def _mix(counter: Any) -> Any:
+    """SplitMix64's output for one value of its counter."""
+    bits = np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(1))
+
+
+@kernel
+def run_steps(
+    layout: Layout,
+    first_step: int,
+    last_step: int,
+    temperature: float,
+    cooling: float,
+    group_count: int,
+    noise: NDArray,
+    key: int,
+    tune: NDArray,
+) -> tuple[float, int, int, int]:
+    """Anneal. Returns the gain in repulsion, and how many swaps were made at a loss."""
+    length, all_groups = len(layout.order), len(layout.values) // TILES_A_GROUP
+    peak = 1.0 if layout.tactical else float(layout.sample_size)
+    gained, setbacks, made, weighed = 0.0, 0, 0, 0
+    a = first_step % length
+    for step in range(first_step, last_step):
+        a = a + 1 if a + 1 < length else 0
+        temperature = temperature * cooling if temperature > 1e-20 else 0.0
+        bits = _mix(key + step)
+        noise_start = bits & (NOISE_SIZE - 1)
+        _read_point(layout, layout.values, a, 0)
+        if (bits >> 10) & 255 < tune[2]:
+            span = min(length - 1, int(tune[3]))
+            b = a + 1 + (((bits >> 32) * span) >> 31)
+            b = b - length if b >= length else b
+            slack = temperature * noise[noise_start]
+        else:
+            _read_point(layout, layout.force, a, 2)
+            # Steps in a row screen the same stretch, which so stays in the cache.
+            first_group = ((_mix(key - 1 - (step >> 4)) >> 32) * all_groups) >> 31
+            u = ((bits >> 18) & 255) / 255
+            stiffness = peak * (tune[0] + tune[1] * u * u) / layout.spacing[layout.order[a]]
+            b, slack, loss = _screen(
+                layout, first_group, group_count, stiffness, temperature, noise, noise_start
+            )
+            if b < 0 or loss > tune[4]:
+                continue
+        _read_point(layout, layout.values, b, 1)
+        gain_a, tiles_a = _weigh_side(layout, np.int64(0), a, b)
+        gain_b, tiles_b = _weigh_side(layout, np.int64(1), b, a)
+        gain = float(gain_a) + float(gain_b)
+        weighed += 1
+        if gain + slack > 0:
+            _make_swap(layout, a, b, tiles_a, tiles_b)
+            gained += gain
+            setbacks += gain < 0
+            made += 1
+    return gained, setbacks, made, weighed
+
+
+@kernel
+def measure_forces(layout: Layout, start: int, stop: int, reference: int, pulls: NDArray) -> None:
+    """Fill in the forces and spacings of some positions.
+
+    The first `reference` positions of the start order, being well spread, stand for the
+    population. `pulls` is scratch with a lane for each.
+    """
+    values, points, n = layout.values, layout.points, layout.sample_size
+    variable_count, tile_count = values.shape[1], (reference + 15) >> 4
+    weight = (n - 1) * (1 if layout.tactical else n) / reference
+    zero, never, lanes = splat(0), splat(np.inf), lane_numbers()
+    for position in range(start, stop):
+        unit = layout.order[position]
+        for side in range(2):
+            _read_point(layout, values, position, side)
+        nearest, spacing, windows, seen = never, 0.0, 0, 0
+        for tile in range(tile_count):
+            squares = zero
+            for j in range(variable_count):
+                offset = load(values, (tile * variable_count + j) * LANES) - splat(points[0, j])
+                squares = fma(offset, offset, squares)
+            distances = where_less(lanes, splat(reference - tile * LANES), sqrt(squares), zero)
+            store(pulls, tile * LANES, _per_distance(splat(weight), distances))
+            nearest = minimum(where_less(splat(_TIED), distances, distances, never), nearest)
+            seen += LANES
+            if seen >= n:
+                if smallest(nearest) < np.inf:
+                    spacing += smallest(nearest)
+                    windows += 1
+                nearest, seen = never, 0
+        layout.spacing[unit] = spacing / windows if windows else 1.0
+        _, count = _weigh_side(layout, np.int64(0), position, position)
+        for slot in range(0, count * LANES, LANES):
+            distances = load(layout.to_leaving, slot)
+            store(layout.weights, slot, _per_distance(load(layout.weights, slot), distances))
+        for j in range(variable_count):
+            value, ideal, actual = splat(points[0, j]), zero, zero
+            for tile in range(tile_count):
+                offset = value - load(values, (tile * variable_count + j) * LANES)
+                ideal = fma(offset, load(pulls, tile * LANES), ideal)
+            for k in range(count):
+                offset = value - load(values, (layout.tiles[0, k] * variable_count + j) * LANES)
+                actual = fma(offset, load(layout.weights, k * LANES), actual)
+            layout.ideal_force[unit, j] = total(ideal)
+            layout.force[position >> 4, j, position & 15] = total(actual - ideal)
