@@ -1,0 +1,1 @@
+"""Populations of pixels. A layer reads one source; the frame stacks layers on a grid."""

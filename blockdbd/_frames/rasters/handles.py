@@ -1,0 +1,63 @@
+"""Opening files through GDAL, quietly and with a bounded cache."""
+
+import os
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import rasterio
+from rasterio._err import CPLE_BaseError
+from rasterio.env import get_gdal_config, set_gdal_config
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+
+from blockdbd._frames import files
+
+# GDAL would fill 5% of the machine's memory with blocks that are never read again.
+_CACHE_BYTES = 2**26
+
+
+class _CacheLimit:
+    """Holds down GDAL's cache, which the whole process shares, while any thread reads."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._readers = 0
+        self._before = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._readers:
+                self._before = get_gdal_config("GDAL_CACHEMAX")
+                if "GDAL_CACHEMAX" not in os.environ:
+                    set_gdal_config("GDAL_CACHEMAX", min(self._before, _CACHE_BYTES))
+            self._readers += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._readers -= 1
+            if not self._readers:
+                set_gdal_config("GDAL_CACHEMAX", self._before)
+
+
+_cache_limit = _CacheLimit()
+_warnings_lock = threading.Lock()
+
+
+@contextmanager
+def naming_faults(location: str) -> Iterator[None]:
+    with files.reading(location, RasterioError, CPLE_BaseError):
+        yield
+
+
+@contextmanager
+def opened(location: str) -> Iterator[rasterio.DatasetReader]:
+    """Open a handle of the caller's own, as one must not be shared between threads."""
+    with naming_faults(location), _warnings_lock, warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        dataset = rasterio.open(location)
+    try:
+        with _cache_limit:
+            yield dataset
+    finally:
+        dataset.close()

@@ -1,0 +1,87 @@
+"""The interface that every source of bands shows to a raster frame."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from dask.delayed import Delayed
+
+from blockdbd._frames.rasters.tiling import Storage, Window
+
+# Files often give the extreme of float32 as nodata with too few digits to match it exactly.
+_NEAR_FLOAT32_LIMIT = 3.0e38
+
+
+@dataclass(frozen=True)
+class Band:
+    """A variable of a raster, and how to decode its stored values."""
+
+    name: str
+    stored_dtype: str
+    nodata: tuple[float, ...] = ()
+    scale: float = 1.0
+    offset: float = 0.0
+
+    @property
+    def is_packed(self) -> bool:
+        return self.scale != 1 or self.offset != 0
+
+    @property
+    def dtype(self) -> str:
+        if self.is_packed:
+            return "float64"
+        return {"bool": "uint8", "float16": "float32"}.get(self.stored_dtype, self.stored_dtype)
+
+    def usable(self, stored: np.ndarray, unmasked: np.ndarray | None) -> np.ndarray | None:
+        """Mark the pixels that have a value, or give None if all have."""
+        tests = [] if unmasked is None else [unmasked]
+        if stored.dtype.kind == "f":
+            tests.append(np.isfinite(stored))
+            for value in filter(np.isfinite, self.nodata):
+                if abs(value) > _NEAR_FLOAT32_LIMIT:
+                    tests.append(np.abs(stored) < _NEAR_FLOAT32_LIMIT)
+                else:
+                    tests.append(stored != stored.dtype.type(value))
+        else:
+            tests += [stored != int(value) for value in self.nodata if float(value).is_integer()]
+        usable = None
+        for test in tests:
+            if not test.all():
+                usable = test if usable is None else usable & test
+        return usable
+
+    def decode(self, stored: np.ndarray) -> np.ndarray:
+        if not self.is_packed:
+            return stored.astype(self.dtype, copy=False)
+        values = np.multiply(stored, self.scale, dtype=np.float64)
+        values += self.offset
+        return values
+
+
+#: A band's stored values in a window, and which of them are unmasked (None: all).
+Pixels = tuple[np.ndarray, np.ndarray | None]
+#: Reads a window of the frame's grid: one entry for each of the layer's bands.
+Reader = Callable[[Window], list[Pixels]]
+
+
+class Layer(Protocol):
+    """Bands that are read together, on the frame's grid. It pickles, and holds no open file."""
+
+    @property
+    def bands(self) -> tuple[Band, ...]: ...
+
+    @property
+    def storage(self) -> Storage: ...
+
+    def only(self, names: Sequence[str]) -> "Layer":
+        """Drop the bands that are not named."""
+
+    def within(self, window: Window) -> "Layer | Delayed":
+        """Drop any data held for pixels outside a window."""
+
+    def open(self) -> AbstractContextManager[Reader]:
+        """Open the source for one thread."""
+
+    def fingerprint(self) -> str: ...

@@ -1,0 +1,110 @@
+"""What the cells of a column mean, as numbers or as text."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_NOT_AVAILABLE = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none")
+_NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
+_PROBED_CELLS = 32
+_EXACT_FLOATS = 2**53
+
+
+def is_text(stored: pa.DataType) -> bool:
+    return stored in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def numeric_dtype(stored: pa.DataType) -> str | None:
+    """Give the NumPy type in which a stored type travels, or None if it is not a number."""
+    if pa.types.is_boolean(stored):
+        return "uint8"
+    if pa.types.is_float16(stored):
+        return "float32"
+    if pa.types.is_decimal(stored):
+        return "float64"
+    if pa.types.is_integer(stored) or pa.types.is_floating(stored):
+        return np.dtype(stored.to_pandas_dtype()).name
+    return None
+
+
+def try_cast(cells: pa.Array, target: pa.DataType) -> pa.Array | None:
+    try:
+        # Arrow is slow to fail on a long array, so try a few cells first.
+        cells[:_PROBED_CELLS].cast(target)
+        return cells.cast(target)
+    except pa.ArrowInvalid:
+        return None
+
+
+def to_text(cells: pa.Array) -> pa.Array:
+    """Write cells as trimmed text, null where empty. A whole float is written as an integer."""
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    if pa.types.is_floating(cells.type):
+        return _floats_to_text(cells)
+    if pa.types.is_nested(cells.type):
+        cells = pa.array([None if cell is None else str(cell) for cell in cells.to_pylist()])
+    text = pc.utf8_trim_whitespace(cells.cast(pa.string()))
+    return _blank(text, pc.equal(text, ""))
+
+
+def without_not_available(text: pa.Array) -> pa.Array:
+    """Empty the cells that spell out a missing value."""
+    return _blank(text, pc.is_in(pc.ascii_lower(text), pa.array(_NOT_AVAILABLE)))
+
+
+def parse(cells: pa.Array) -> tuple[pa.Array, pa.Array | None]:
+    """Read text as float64. Also give a mask of the cells that hold words, if any do."""
+    numbers = try_cast(cells, pa.float64())
+    if numbers is not None:
+        return numbers, None
+    text = without_not_available(to_text(cells))
+    numbers = try_cast(text, pa.float64())
+    if numbers is not None:
+        return numbers, None
+    truth = pc.index_in(pc.ascii_lower(text), pa.array(["false", "true"]))
+    written = pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None)
+    numbers = pc.coalesce(written.cast(pa.float64()), truth.cast(pa.float64()))
+    words = pc.and_(text.is_valid(), numbers.is_null())
+    return numbers, words if words.true_count else None
+
+
+def to_numpy(cells: pa.Array, dtype: str) -> tuple[np.ndarray, np.ndarray | None]:
+    """Give numeric cells as an array, and a mask of the usable ones unless all are."""
+    if pa.types.is_decimal(cells.type):
+        # By way of text, because Arrow's direct cast does not give the nearest float.
+        cells = cells.cast(pa.string())
+    cells = cells.cast(pa.from_numpy_dtype(dtype), safe=False)
+    values = (cells.fill_null(0) if cells.null_count else cells).to_numpy()
+    usable = cells.is_valid().to_numpy(zero_copy_only=False) if cells.null_count else None
+    if values.dtype.kind == "f":
+        finite = np.isfinite(values)
+        if not finite.all():
+            usable = finite if usable is None else usable & finite
+    return values, usable
+
+
+def to_plain_integers(cells: pa.Array) -> pa.Array | None:
+    """Give cells as int64 if that loses nothing, not even a leading zero."""
+    if pa.types.is_integer(cells.type):
+        return try_cast(cells, pa.int64())
+    text = without_not_available(to_text(cells))
+    integers = try_cast(text, pa.int64())
+    return integers if integers is not None and integers.cast(pa.string()).equals(text) else None
+
+
+def first_true(mask: pa.Array) -> int:
+    return int(pc.index(mask, True).as_py())
+
+
+def _floats_to_text(cells: pa.Array) -> pa.Array:
+    wide = cells.cast(pa.float64())
+    whole = pc.and_(
+        pc.equal(pc.floor(wide), wide), pc.less_equal(pc.abs(wide), _EXACT_FLOATS * 1.0)
+    )
+    integers = pc.if_else(whole, wide, None).cast(pa.int64()).cast(pa.string())
+    return _blank(pc.coalesce(integers, cells.cast(pa.string())), pc.is_nan(wide))
+
+
+def _blank(cells: pa.Array, where: pa.Array) -> pa.Array:
+    return pc.if_else(where, None, cells) if where.true_count else cells

@@ -1,0 +1,158 @@
+"""Tables whose columns can be sliced: pandas, NumPy and one-dimensional xarray."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from blockdbd._errors import BlockdbdError
+from blockdbd._frames import files, sizes
+from blockdbd._frames.names import require_distinct
+from blockdbd._frames.tables import cells
+from blockdbd._frames.tables.profile import Batch
+from blockdbd._frames.tables.table import Piece, Table
+
+
+@dataclass(frozen=True)
+class Slices:
+    """Equally long columns: NumPy or pandas arrays, or xarray variables that read on demand."""
+
+    columns: dict[str, Any]
+    source: str
+    first_row: int = 0
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+    def batches(self) -> Iterator[Batch]:
+        step = sizes.block_size(len(self.columns))
+        for start in range(0, len(self), step):
+            with files.reading(self.source, RuntimeError, ValueError):
+                columns = {
+                    name: to_arrow(values[start : start + step])
+                    for name, values in self.columns.items()
+                }
+            yield Batch(columns, min(step, len(self) - start), self.source, self.first_row + start)
+
+
+class MemoryTable(Table):
+    def __init__(
+        self,
+        columns: dict[str, Any],
+        kind: str,
+        index_columns: frozenset[str] = frozenset(),
+        locations: Sequence[str] = (),
+    ) -> None:
+        self._columns = columns
+        self._locations = locations
+        self.label = files.describe(locations) if locations else f"the {kind}"
+        self.sources = tuple(files.describe([location]) for location in locations) or (kind,)
+        self.types = {name: stored_type(values) for name, values in columns.items()}
+        self.index_columns = index_columns
+
+    def whole(self, names: Sequence[str]) -> Iterator[Batch]:
+        return Slices({name: self._columns[name] for name in names}, self.label).batches()
+
+    def split(self, names: Sequence[str], size: int | None) -> list[tuple[int, Piece]]:
+        row_count = len(self._columns[names[0]])
+        size = sizes.partition_size(size, sizes.PARTITION_ROWS, row_count, len(names))
+        pieces: list[tuple[int, Piece]] = []
+        for start in range(0, row_count, size):
+            columns = {name: self._columns[name][start : start + size] for name in names}
+            pieces.append((start, Slices(columns, self.label, start)))
+        return pieces
+
+    def fingerprint(self, names: Sequence[str]) -> str:
+        if self._locations:
+            return files.fingerprint(self._locations)
+        digest = hashlib.sha256(repr([(name, str(self.types[name])) for name in names]).encode())
+        for batch in self.whole(names):
+            for column in batch.columns.values():
+                digest.update(column.is_null().to_numpy(zero_copy_only=False))
+                if dtype := cells.numeric_dtype(column.type):
+                    digest.update(cells.to_numpy(column, dtype)[0])
+                else:
+                    text = cells.to_text(column).to_numpy(zero_copy_only=False)
+                    digest.update(pd.util.hash_array(text, categorize=False))
+        return digest.hexdigest()
+
+
+def from_pandas(table: pd.DataFrame) -> MemoryTable:
+    columns = pandas_columns(table)
+    return MemoryTable(columns, "pandas DataFrame", index_names(table))
+
+
+def from_numpy(array: np.ndarray) -> MemoryTable:
+    return MemoryTable(array_columns(array), "NumPy array")
+
+
+def index_names(table: pd.DataFrame) -> frozenset[str]:
+    named = {str(name) for name in table.index.names if name is not None}
+    return frozenset(named - set(map(str, table.columns)))
+
+
+def pandas_columns(table: pd.DataFrame) -> dict[str, Any]:
+    require_distinct(map(str, table.columns), "the DataFrame")
+    series = {str(name): values for name, values in table.items()}
+    for level, name in enumerate(table.index.names):
+        if name is not None:
+            series.setdefault(str(name), table.index.get_level_values(level))
+    return {
+        name: values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
+        for name, values in series.items()
+    }
+
+
+def array_columns(array: Any) -> dict[str, Any]:
+    """Name the columns of a NumPy or Dask array x0, x1, ..., or by its fields."""
+    if isinstance(array, np.matrix):
+        array = np.asarray(array)
+    if array.ndim == 1:
+        return {name: array[name] for name in array.dtype.names or ()} or {"x0": array}
+    if array.ndim != 2:
+        raise BlockdbdError(
+            f"The array has {array.ndim} dimensions. Give one with a row a unit and a column "
+            "a variable, or give a raster as an xarray object."
+        )
+    return {f"x{index}": array[:, index] for index in range(array.shape[1])}
+
+
+def stored_type(values: Any) -> pa.DataType:
+    dtype = values.dtype
+    return to_arrow(np.empty(0, dtype) if isinstance(dtype, np.dtype) else values[:0]).type
+
+
+def to_arrow(values: Any) -> pa.Array:
+    """Convert a column. Python objects become text, to be judged as a CSV file's cells are."""
+    if hasattr(values, "__arrow_array__") or isinstance(values, pd.Categorical):
+        try:
+            converted = pa.array(values)
+        except pa.ArrowException:
+            return _objects_to_text(np.asarray(values, dtype=object), None)
+        return converted.combine_chunks() if isinstance(converted, pa.ChunkedArray) else converted
+    mask = np.ma.getmaskarray(values) if np.ma.isMaskedArray(values) else None
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufM":
+        return _objects_to_text(array.astype(object), mask)
+    dtype = array.dtype.newbyteorder("=")
+    if dtype.kind == "f":
+        dtype = np.dtype("float32" if dtype.itemsize <= 4 else "float64")
+    return pa.array(np.ascontiguousarray(array, dtype), mask=mask)
+
+
+def _objects_to_text(objects: np.ndarray, mask: np.ndarray | None) -> pa.Array:
+    empty = pd.isna(objects) if mask is None else pd.isna(objects) | mask
+    try:
+        return pa.array(objects, pa.string(), mask=empty)
+    except pa.ArrowException:
+        return pa.array([_written(cell) for cell in objects], pa.string(), mask=empty)
+
+
+def _written(cell: object) -> str:
+    if isinstance(cell, float | np.floating):
+        return repr(float(cell)).removesuffix(".0")
+    return str(cell)

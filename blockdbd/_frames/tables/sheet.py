@@ -1,0 +1,48 @@
+"""A small table held whole, such as a field sheet."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from blockdbd._frames.names import find, require
+from blockdbd._frames.tables import cells
+from blockdbd._frames.tables.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Sheet:
+    """Columns that can each be asked for as text or as numbers."""
+
+    def __init__(self, table: Table) -> None:
+        self.label = table.label
+        self.names = list(table.types)
+        self._batches = list(table.whole(self.names))
+
+    def __len__(self) -> int:
+        return sum(batch.row_count for batch in self._batches)
+
+    def find(self, name: str) -> str | None:
+        """Give a column's real name, forgiving letter case and outer spaces."""
+        return find(name, self.names)
+
+    def text(self, name: str) -> "pd.Series":
+        """Give a column as strings, NA where empty. 12.0 is "12", and "007" stays "007"."""
+        import pandas as pd
+
+        name = require(name, self.names, self.label)
+        parts = [cells.to_text(batch.columns[name]) for batch in self._batches]
+        text = pa.chunked_array(parts, pa.string())
+        return pd.Series(text.to_pylist(), dtype="string", name=name)
+
+    def numbers(self, name: str) -> np.ndarray:
+        """Give a column as float64, NaN where empty."""
+        name = require(name, self.names, self.label)
+        parts = [np.empty(0)]
+        for batch in self._batches:
+            numbers = batch.numbers(name)
+            values, _ = cells.to_numpy(numbers, "float64")
+            parts.append(np.where(numbers.is_null().to_numpy(zero_copy_only=False), np.nan, values))
+        return np.concatenate(parts)

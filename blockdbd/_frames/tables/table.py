@@ -1,0 +1,51 @@
+"""The interface that every kind of table shows to frames and sheets."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+import pyarrow as pa
+from dask.delayed import Delayed
+
+from blockdbd._frames.tables.profile import Batch, Profile
+
+
+class Piece(Protocol):
+    """Some columns of consecutive rows. It pickles, and holds no open file."""
+
+    def batches(self) -> Iterator[Batch]: ...
+
+
+class Table(ABC):
+    """Named columns, in the types in which they are stored."""
+
+    #: What messages call it.
+    label: str
+    sources: tuple[str, ...]
+    types: dict[str, pa.DataType]
+    #: Columns that label the rows. They are read only when they are named.
+    index_columns: frozenset[str] = frozenset()
+
+    @abstractmethod
+    def whole(self, names: Sequence[str]) -> Iterator[Batch]:
+        """Stream all rows in order, in this process."""
+
+    @abstractmethod
+    def split(
+        self, names: Sequence[str], size: int | None
+    ) -> Sequence[tuple[int, Piece | Delayed]]:
+        """Cut a surveyed table into pieces, each with the number of its first row."""
+
+    @abstractmethod
+    def fingerprint(self, names: Sequence[str]) -> str:
+        """Give a digest that changes whenever these columns do."""
+
+    def survey(self, profile: Profile) -> None:
+        """Fill in a profile, and learn whatever `split` needs."""
+        if not profile.names:
+            return
+        for batch in self.whole(profile.names):
+            profile.add(batch)
+            # Stored as text and opening with words: no need to read a large table to its end.
+            if profile.all_text:
+                return
