@@ -49,11 +49,12 @@ def fingerprint(locations: Iterable[str]) -> str:
 @contextmanager
 def reading(location: str, *faults: type[Exception]) -> Iterator[None]:
     """Turn an OSError, or one of a library's own faults, into an error that names the file."""
+    caught: tuple[type[Exception], ...] = (OSError, *faults)
     try:
         yield
     except (BlockdbdError, MemoryError):
         raise
-    except (OSError, *faults) as error:
+    except caught as error:
         reason = str(error.__cause__ or error).replace(location, redact(location))
         raise BlockdbdError(
             f"Cannot read {redact(location)}: {reason.strip().rstrip('.')}. "

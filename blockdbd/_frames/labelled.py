@@ -20,7 +20,7 @@ from blockdbd._locations import redact
 def open_zarr(locations: Sequence[str], selection: Selection) -> Frame:
     if len(locations) > 1:
         raise BlockdbdError(
-            "Only one Zarr store can be read at a time. Merge them with xarray, and pass the result."
+            "Only one Zarr store can be read at a time. Merge them with xarray, and pass that."
         )
     with files.reading(locations[0], ValueError, KeyError, TypeError, RuntimeError):
         dataset = xr.open_dataset(
@@ -31,7 +31,9 @@ def open_zarr(locations: Sequence[str], selection: Selection) -> Frame:
             consolidated=False,
             decode_timedelta=False,
         )
-    return open_labelled(dataset, selection, locations)
+    # A store lists its arrays in any order, and the order of the auxiliaries shapes the design.
+    in_order = dataset[sorted(dataset.data_vars, key=str)].assign_coords(dataset.coords)
+    return open_labelled(in_order, selection, locations)
 
 
 def open_labelled(
@@ -94,7 +96,7 @@ def _table(dataset: xr.Dataset, kind: str, label: str, locations: Sequence[str])
     if chunks is None:
         return MemoryTable(variables, kind, index, locations)
     return lazy.from_columns(
-        {name: v.chunk(chunks).data for name, v in variables.items()}, kind, index
+        {name: v.chunk({along[0]: chunks[0]}).data for name, v in variables.items()}, kind, index
     )
 
 

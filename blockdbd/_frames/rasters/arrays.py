@@ -89,7 +89,7 @@ class ArrayLayer:
         )
         for top in range(0, height, step):
             for stored, _ in self._read(Window(top, top + step, 0, width)):
-                digest.update(np.ascontiguousarray(stored))
+                digest.update(np.ascontiguousarray(stored).data)
         return digest.hexdigest()
 
 
@@ -105,7 +105,9 @@ def array_layer(
     names = _band_names(name, array, positions)
     attrs = array.attrs
     # xarray moves these out of the attributes when it applies them, so none is applied twice.
-    declared = [attrs.get(key) for key in ("_FillValue", "missing_value", "nodata")]
+    declared = [attrs.get("_FillValue"), attrs.get("missing_value")]
+    if not array.encoding.keys() & {"scale_factor", "add_offset"}:
+        declared.append(attrs.get("nodata"))
     nodata = tuple(
         value.item()
         for each in declared

@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 
 _NOT_AVAILABLE = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none")
 _NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
+_WHOLE_FLOAT = r"^(0|-?[1-9]\d*)\.0$"
 _PROBED_CELLS = 32
 _EXACT_FLOATS = 2**53
 
@@ -45,6 +46,9 @@ def to_text(cells: pa.Array) -> pa.Array:
     if pa.types.is_nested(cells.type):
         cells = pa.array([None if cell is None else str(cell) for cell in cells.to_pylist()])
     text = pc.utf8_trim_whitespace(cells.cast(pa.string()))
+    # A column of integers with a gap is written so by pandas.
+    if pc.ends_with(text, ".0").true_count:
+        text = pc.replace_substring_regex(text, _WHOLE_FLOAT, r"\1")
     return _blank(text, pc.equal(text, ""))
 
 

@@ -74,7 +74,7 @@ class MemoryTable(Table):
             for column in batch.columns.values():
                 digest.update(column.is_null().to_numpy(zero_copy_only=False))
                 if dtype := cells.numeric_dtype(column.type):
-                    digest.update(cells.to_numpy(column, dtype)[0])
+                    digest.update(cells.to_numpy(column, dtype)[0].data)
                 else:
                     text = cells.to_text(column).to_numpy(zero_copy_only=False)
                     digest.update(pd.util.hash_array(text, categorize=False))

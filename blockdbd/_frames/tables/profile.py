@@ -54,7 +54,7 @@ class Tally:
     numbers: int = 0
     words: int = 0
     first_word: str | None = None
-    #: Whether every number is an integer that float64 holds exactly.
+    #: Whether every number is an integer that int64 holds.
     integral: bool = True
 
     @property

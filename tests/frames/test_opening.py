@@ -1,0 +1,73 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from blockdbd._errors import BlockdbdError
+from blockdbd._frames import open_sheet
+from blockdbd._locations import absolute, is_url, redact
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.csv").write_text("a\n1\n")
+    (tmp_path / "b.csv").write_text("b\n1\n")
+    (tmp_path / "a.tif").write_text("not a raster")
+    (tmp_path / "empty").mkdir()
+    (tmp_path / "empty.zarr").mkdir()
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("absent.tif", r"no file or folder .*absent\.tif"),
+        ("a.tif", r"Cannot read .*a\.tif"),
+        ("empty", "holds no Parquet file"),
+        ("empty.zarr", r"Cannot read .*empty\.zarr"),
+        ([], "list of sources is empty"),
+        (["a.csv", "./a.csv"], "given twice"),
+        (["a.csv", "a.tif"], "mix CSV"),
+        (["a.csv", "b.csv"], "differ in the columns a, b"),
+        ({"a": [1]}, "Cannot read a dict"),
+        (np.ones((2, 2, 2)), "3 dimensions"),
+    ],
+)
+def test_open_frame__bad_source(read, source, message):
+    with pytest.raises(BlockdbdError, match=message):
+        read(source)
+
+
+def test_open_sheet__not_a_table():
+    with pytest.raises(BlockdbdError, match="not a table"):
+        open_sheet("a.tif")
+
+
+def test_open_frame__paths_become_absolute(read, folder):
+    assert read("a.csv").frame.sources == (str(folder / "a.csv"),)
+
+
+def test_open_frame__imports_only_what_it_needs():
+    script = (
+        "import sys; from blockdbd._frames import base, open_frame;"
+        "open_frame('a.csv', base.Selection());"
+        "print(*sys.modules.keys() & {'rasterio', 'xarray', 'zarr', 'dask.dataframe'})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
+
+
+@pytest.mark.parametrize(
+    ("location", "shown"),
+    [
+        ("s3://key:se/cr@et@bucket/a.tif", "s3://bucket/a.tif"),
+        ("https://token@example.org/a.tif?sig=a@b", "https://example.org/a.tif"),
+        ("https://example.org:8080/a@2x.tif", "https://example.org:8080/a@2x.tif"),
+        ("/data/what?.tif", "/data/what?.tif"),
+    ],
+)
+def test_redact__drops_only_secrets(location, shown):
+    assert redact(location) == shown
+    assert absolute(location) == location
+    assert is_url(location) != location.startswith("/")
