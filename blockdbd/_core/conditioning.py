@@ -21,7 +21,7 @@ class Conditioned(NamedTuple):
     has_outliers: bool
 
 
-def condition(x: NDArray[np.floating]) -> Conditioned | None:
+def condition(x: NDArray[np.floating], sample_size: int) -> Conditioned | None:
     """Prepare finite values for annealing. None if all units are identical."""
     x = np.asarray(x, np.float64)
     varies = (x != x[0]).any(axis=0)
@@ -35,7 +35,8 @@ def condition(x: NDArray[np.floating]) -> Conditioned | None:
     working = exact - some[len(some) // 2]
     radii = np.sqrt(np.einsum("ij,ij->i", working, working))
     positive = radii[radii > 0]
-    rank = (len(positive) - 1) * 3 // 4
+    # Far units that are common enough to be in every window are no outliers.
+    rank = len(positive) - 1 - min((len(positive) + 2) // 4, len(x) // min(sample_size, 100))
     typical = float(np.partition(positive, rank)[rank])
     working /= typical
     # A far outlier acts on the rest by its direction alone, while its rounding error would

@@ -17,19 +17,30 @@ def kd_order(x: NDArray[np.floating], leaf_size: int) -> NDArray[np.int64]:
     return kd_cells(x, np.append(np.arange(0, len(x), leaf_size), len(x)))
 
 
-def kd_cells(x: NDArray[np.floating], bounds: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Order the rows of x so that each run ``bounds[i]:bounds[i + 1]`` is a k-d cell."""
+def kd_cells(
+    x: NDArray[np.floating], bounds: NDArray[np.int64], nested: int = 1
+) -> NDArray[np.int64]:
+    """Order the rows of x so that each run ``bounds[i]:bounds[i + 1]`` is a k-d cell.
+
+    Each `nested` consecutive runs together are a cell too.
+    """
     order = np.arange(len(x), dtype=np.int64)
     if len(bounds) > 2 and x.shape[1]:
         x = np.require(x, np.float64, ["C", "W"])
         pending = np.empty((64, 2), np.int64)
-        _split(x, bounds, order, np.empty(len(x)), np.empty((2, x.shape[1])), pending)
+        _split(x, bounds, nested, order, np.empty(len(x)), np.empty((2, x.shape[1])), pending)
     return order
 
 
 @kernel
 def _split(
-    x: NDArray, bounds: NDArray, order: NDArray, keys: NDArray, moments: NDArray, pending: NDArray
+    x: NDArray,
+    bounds: NDArray,
+    nested: int,
+    order: NDArray,
+    keys: NDArray,
+    moments: NDArray,
+    pending: NDArray,
 ) -> None:
     pending[0, 0], pending[0, 1] = 0, len(bounds) - 1
     depth = 1
@@ -44,6 +55,8 @@ def _split(
             for i in range(start, stop):
                 keys[i] = x[order[i], variable]
             middle = (first + last) // 2
+            if last - first > nested:
+                middle -= middle % nested
             _partition(keys, order, start, stop - 1, bounds[middle])
             pending[depth, 0], pending[depth, 1] = middle, last
             depth += 1

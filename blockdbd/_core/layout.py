@@ -9,6 +9,7 @@ from blockdbd._core.vectors import LANES, aligned_zeros
 
 TILES_A_GROUP = 4
 GROUP = TILES_A_GROUP * LANES
+_WINDOWS_SCREENED = 8
 
 Floats = NDArray[np.float32]
 
@@ -19,6 +20,8 @@ class Layout(NamedTuple):
     order: NDArray[np.int64]
     sample_size: int
     tactical: bool
+    #: How many positions a step screens for a partner, and how many stand for the population.
+    screened: int
     values: Floats
     #: By position: the gradient of its repulsion, less that of a perfect window. NaN in padding.
     force: Floats
@@ -33,6 +36,7 @@ class Layout(NamedTuple):
     weights: Floats
     to_leaving: Floats
     to_entering: Floats
+    #: Scratch: the values of the two units, and then two forces.
     points: Floats
 
 
@@ -58,6 +62,7 @@ def lay_out(x: NDArray, order: NDArray[np.int64], sample_size: int, tactical: bo
         order=order.copy(),
         sample_size=sample_size,
         tactical=tactical,
+        screened=GROUP * min(max(_WINDOWS_SCREENED * sample_size // GROUP, 4), 1024),
         values=values,
         force=force,
         ideal_force=np.zeros((length, variable_count), np.float32),

@@ -5,16 +5,37 @@ from numpy.typing import NDArray
 
 from blockdbd._core.kdorder import kd_cells
 
+_LEAVES_A_CELL = 12
+
 
 def start_order(
     x: NDArray[np.float64], sample_size: int, rng: np.random.Generator
 ) -> NDArray[np.int64]:
-    """Cut the units into `sample_size` k-d cells, and space each evenly round the circle."""
+    """Cut the units into `sample_size` k-d cells, and space each evenly round the circle.
+
+    A cell gives up its units in repeated tours of its leaves, so the unit that enters a window
+    resembles the one that leaves. The tours are short, so no window stays lopsided for long.
+    """
     length = len(x)
-    bounds = np.arange(sample_size + 1) * length // sample_size
-    sizes = np.diff(bounds)
-    cell = np.repeat(np.arange(sample_size), sizes)
-    units = kd_cells(x, bounds)[np.argsort(cell + 0.5 * rng.random(length))]
-    turn = np.arange(length) - bounds[cell]
+    leaves_a_cell = min(_LEAVES_A_CELL, length // sample_size)
+    leaf_count = sample_size * leaves_a_cell
+    bounds = np.arange(leaf_count + 1) * length // leaf_count
+    leaf, tour, tour_count = _runs(bounds)
+    units = kd_cells(x, bounds, leaves_a_cell)[np.argsort(leaf + 0.5 * rng.random(length))]
+
+    # Were all cells toured in step, whole windows would lean to one corner.
+    cell, turn, cell_size = _runs(bounds[::leaves_a_cell])
+    first_leaf = rng.integers(leaves_a_cell, size=sample_size)
+    direction = 2 * rng.integers(2, size=sample_size) - 1
+    stop = (first_leaf[cell] + direction[cell] * leaf) % leaves_a_cell
+    units = units[np.argsort(cell + (tour + (stop + 0.5) / leaves_a_cell) / tour_count)]
+
     phase = (rng.permutation(sample_size) + 0.5) / sample_size
-    return units[np.argsort((turn + phase[cell]) / sizes[cell])]
+    return units[np.argsort((turn + phase[cell]) / cell_size)]
+
+
+def _runs(bounds: NDArray[np.int64]) -> tuple[NDArray[np.int64], ...]:
+    """For each position: its run, its place in that run, and the run's size."""
+    sizes = np.diff(bounds)
+    run = np.repeat(np.arange(len(sizes)), sizes)
+    return run, np.arange(len(run)) - bounds[run], sizes[run]

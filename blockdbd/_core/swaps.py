@@ -28,6 +28,11 @@ from blockdbd._core.vectors import (
 
 NOISE_SIZE = 1024
 _TIED = 1e-12
+_FROZEN = 1e-20
+_NUDGES_IN_256 = 88
+_UNIFORM_IN_256 = 12
+# Rows of `points`. Numba would compile a callee afresh for each plain literal.
+_FIRST, _SECOND, _FORCE = np.arange(3)
 
 
 @inner
@@ -75,6 +80,15 @@ def _weigh_side(layout: Layout, side: int, position: int, partner: int) -> tuple
             layout.tiles[side, count] = tile
             count += 1
     return total(gain), count
+
+
+@inner
+def _weigh_swap(layout: Layout, a: int, b: int) -> tuple[float, int, int]:
+    """The exact gain of swapping a, already in ``points[0]``, with b; and their tile counts."""
+    _read_point(layout, layout.values, b, _SECOND)
+    gain_a, tiles_a = _weigh_side(layout, _FIRST, a, b)
+    gain_b, tiles_b = _weigh_side(layout, _SECOND, b, a)
+    return np.float64(gain_a) + np.float64(gain_b), tiles_a, tiles_b
 
 
 @inner
@@ -145,10 +159,10 @@ def _screen(
     temperature: float,
     noise: NDArray,
     noise_start: int,
-) -> tuple[int, float, float]:
+) -> tuple[int, float]:
     """Find the likeliest partner for ``points[0]``, whose force is ``points[2]``.
 
-    Returns its position (-1 if all are tied with it), its slack and its predicted loss.
+    Returns its position (-1 if all are tied with it), and the loss it may incur.
     """
     variable_count, all_groups = layout.values.shape[1], len(layout.values) // TILES_A_GROUP
     tile_size = variable_count * LANES
@@ -173,12 +187,12 @@ def _screen(
         group = group + 1 if group + 1 < all_groups else 0
     least = smallest(best)
     if not least < np.inf:
-        return -1, 0.0, 0.0
+        return -1, 0.0
     winner = int(smallest(where_equal(best, splat(least), best_index, never)))
     position = first_group * GROUP + winner
     if position >= all_groups * GROUP:
         position -= all_groups * GROUP
-    return position, temperature * noise[(noise_start + winner) & (NOISE_SIZE - 1)], least
+    return position, temperature * noise[(noise_start + winner) & (NOISE_SIZE - 1)]
 
 
 @inner
@@ -197,49 +211,48 @@ def run_steps(
     last_step: int,
     temperature: float,
     cooling: float,
-    group_count: int,
     noise: NDArray,
     key: int,
-    tune: NDArray,
-) -> tuple[float, int, int, int]:
-    """Anneal. Returns the gain in repulsion, and how many swaps were made at a loss."""
-    length, all_groups = len(layout.order), len(layout.values) // TILES_A_GROUP
-    peak = 1.0 if layout.tactical else float(layout.sample_size)
-    gained, setbacks, made, weighed = 0.0, 0, 0, 0
-    a = first_step % length
+) -> float:
+    """Propose one swap a step, from each position in turn. Returns the gain in repulsion.
+
+    `noise` holds NOISE_SIZE exponential variates, and then the first GROUP of them again.
+    """
+    length, n = len(layout.order), layout.sample_size
+    all_groups = len(layout.values) // TILES_A_GROUP
+    group_count = min(all_groups, layout.screened // GROUP)
+    peak = 1.0 if layout.tactical else float(n)
+    # Inside a tactical window the order is of no account.
+    nudges = 0 if layout.tactical else _NUDGES_IN_256
+    nudge_span = min(length - 1, 2 + int(np.sqrt(n) / 2))
+    gained, a = 0.0, first_step % length
     for step in range(first_step, last_step):
-        a = a + 1 if a + 1 < length else 0
-        temperature = temperature * cooling if temperature > 1e-20 else 0.0
         bits = _mix(key + step)
-        noise_start = bits & (NOISE_SIZE - 1)
-        _read_point(layout, layout.values, a, 0)
-        if (bits >> 10) & 255 < tune[2]:
-            span = min(length - 1, int(tune[3]))
-            b = a + 1 + (((bits >> 32) * span) >> 31)
+        noise_start, kind = bits & (NOISE_SIZE - 1), (bits >> 10) & 255
+        _read_point(layout, layout.values, a, _FIRST)
+        if kind < nudges + _UNIFORM_IN_256:
+            b = a + 1 + (((bits >> 32) * (nudge_span if kind < nudges else length - 1)) >> 31)
             b = b - length if b >= length else b
             slack = temperature * noise[noise_start]
         else:
-            _read_point(layout, layout.force, a, 2)
+            _read_point(layout, layout.force, a, _FORCE)
             # Steps in a row screen the same stretch, which so stays in the cache.
             first_group = ((_mix(key - 1 - (step >> 4)) >> 32) * all_groups) >> 31
-            u = ((bits >> 18) & 255) / 255
-            stiffness = peak * (tune[0] + tune[1] * u * u) / layout.spacing[layout.order[a]]
-            b, slack, loss = _screen(
+            # The true curvature is unknown. Varying it stops one wrong guess from recurring.
+            curvature = 0.3 + 0.7 * (((bits >> 18) & 255) / 255) ** 2
+            stiffness = curvature * peak / layout.spacing[layout.order[a]]
+            b, slack = _screen(
                 layout, first_group, group_count, stiffness, temperature, noise, noise_start
             )
-            if b < 0 or loss > tune[4]:
-                continue
-        _read_point(layout, layout.values, b, 1)
-        gain_a, tiles_a = _weigh_side(layout, np.int64(0), a, b)
-        gain_b, tiles_b = _weigh_side(layout, np.int64(1), b, a)
-        gain = float(gain_a) + float(gain_b)
-        weighed += 1
-        if gain + slack > 0:
-            _make_swap(layout, a, b, tiles_a, tiles_b)
-            gained += gain
-            setbacks += gain < 0
-            made += 1
-    return gained, setbacks, made, weighed
+        if b >= 0:
+            gain, tiles_a, tiles_b = _weigh_swap(layout, a, b)
+            # An exponential slack makes this the Metropolis rule.
+            if gain + slack > 0:
+                _make_swap(layout, a, b, tiles_a, tiles_b)
+                gained += gain
+        a = a + 1 if a + 1 < length else 0
+        temperature = temperature * cooling if temperature > _FROZEN else 0.0
+    return gained
 
 
 @kernel
@@ -273,7 +286,7 @@ def measure_forces(layout: Layout, start: int, stop: int, reference: int, pulls:
                     windows += 1
                 nearest, seen = never, 0
         layout.spacing[unit] = spacing / windows if windows else 1.0
-        _, count = _weigh_side(layout, np.int64(0), position, position)
+        _, count = _weigh_side(layout, _FIRST, position, position)
         for slot in range(0, count * LANES, LANES):
             distances = load(layout.to_leaving, slot)
             store(layout.weights, slot, _per_distance(load(layout.weights, slot), distances))

@@ -1,0 +1,64 @@
+"""How long to anneal, and how hot."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blockdbd._core.layout import Layout
+
+_STEPS_A_UNIT = 50
+_FEWEST_STEPS_A_UNIT = 5
+_MOST_STEPS_A_UNIT = 2_000
+_STEPS_THAT_ARE_CHEAP = 300_000
+_MOST_DEFAULT_WORK = 4 * 10**10
+
+_COOLING_RANGE = 10.0
+_QUENCHED_SHARE = 1 / 16
+_HOTTEST = 1e30
+
+
+def step_work(sample_size: int, variable_count: int) -> int:
+    """The cost of one step, in units of very roughly half a nanosecond."""
+    return (sample_size + 32) * (variable_count + 3)
+
+
+def default_iterations(length: int, sample_size: int, variable_count: int) -> int:
+    """The number of steps taken when none is given.
+
+    >>> default_iterations(10_000, 100, 5)
+    500000
+    """
+    wanted = min(max(_STEPS_A_UNIT * length, _STEPS_THAT_ARE_CHEAP), _MOST_STEPS_A_UNIT * length)
+    affordable = _MOST_DEFAULT_WORK // step_work(sample_size, variable_count)
+    return int(max(min(wanted, affordable), _FEWEST_STEPS_A_UNIT * length))
+
+
+class Schedule(NamedTuple):
+    """Geometric cooling, in units of the kernel's repulsion, down to zero from one step on."""
+
+    initial: float
+    cooling: float
+    quench_step: int
+
+    def temperature(self, step: int) -> float:
+        return self.initial * self.cooling**step if step < self.quench_step else 0.0
+
+
+def plan_schedule(
+    layout: Layout, iterations: int, initial: float | None, cooling: float | None
+) -> Schedule:
+    """Complete a schedule from the data, keeping whatever part of it is given."""
+    length = len(layout.order)
+    # Capped, or a few isolated units would set the temperature of all the rest.
+    rank = (length - 1) * 19 // 20
+    spacing = np.minimum(layout.spacing, np.partition(layout.spacing, rank)[rank])
+    # What it costs to move a unit by its spacing. Longer runs can afford to start hotter.
+    move_cost = float(spacing.mean(dtype=np.float64)) * float(layout.profile.max())
+    warmth = 0.022 if layout.tactical else 0.012
+    natural = move_cost * min(max(warmth * (iterations / length) ** 0.25, 0.01), 0.1)
+    initial = natural if initial is None else min(initial, _HOTTEST)
+    if cooling is not None:
+        return Schedule(initial, cooling, iterations)
+    fall = _COOLING_RANGE * max(initial / natural, 1.0) if natural else 1.0
+    quench_step = iterations - int(iterations * _QUENCHED_SHARE)
+    return Schedule(initial, fall ** (-1 / max(quench_step, 1)), quench_step)
