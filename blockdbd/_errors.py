@@ -10,6 +10,10 @@ class BlockdbdError(ValueError):
     """A problem that the user can mend. The message names the cause and the cure."""
 
 
+class ResumableError(BlockdbdError):
+    """The request is sound but its surroundings failed, so the work done so far is kept."""
+
+
 class BlockdbdWarning(UserWarning):
     """The result stands, but rests on something that the user should know."""
 

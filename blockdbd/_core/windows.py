@@ -1,0 +1,29 @@
+"""Drawing: one uniform start in each stratum's circle, and the window that follows it."""
+
+import numpy as np
+
+from blockdbd._core.keys import digest
+
+
+def draw_starts(design_seed: int, seed: int, lengths: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Choose each stratum's start among the multiples of its step. Part of the store's format."""
+    return np.array(
+        [
+            digest("draw", design_seed, seed, stratum) % (length // step) * step
+            for stratum, (length, step) in enumerate(
+                zip(lengths.tolist(), steps.tolist(), strict=True)
+            )
+        ],
+        np.int64,
+    )
+
+
+def window_positions(starts: np.ndarray, sizes: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Give the windows' positions in the sequences, which lie end to end.
+
+    >>> window_positions(np.array([3, 0]), np.array([2, 2]), np.array([4, 5])).tolist()
+    [3, 0, 4, 5]
+    """
+    stratum = np.repeat(np.arange(len(sizes)), sizes)
+    rank = np.arange(sizes.sum()) - (np.cumsum(sizes) - sizes)[stratum]
+    return (np.cumsum(lengths) - lengths)[stratum] + (starts[stratum] + rank) % lengths[stratum]
