@@ -1,0 +1,108 @@
+"""Run a build from its first stage to its last."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from importlib.metadata import version
+from typing import Any
+
+from blockdbd._errors import BlockdbdError, ResumableError
+from blockdbd._frames.base import Frame, Selection
+from blockdbd._pipeline.assign import source_changed
+from blockdbd._pipeline.finish import gather_catalog, sequences
+from blockdbd._pipeline.plan import Plan
+from blockdbd._pipeline.progress import Bars
+from blockdbd._pipeline.schedulers import Scheduler, tasks_for
+from blockdbd._pipeline.settings import Settings
+from blockdbd._pipeline.stages import STAGES, missing_tasks
+from blockdbd._store.catalog import Catalog
+from blockdbd._store.lifecycle import begin_build, end_build
+from blockdbd._store.rows import Rows
+from blockdbd._store.staging import Staging, stake_claim
+from blockdbd._store.storage import LocalStorage, MemoryStorage, Place, Storage
+
+
+@dataclass(frozen=True)
+class Job:
+    """A population, and the design that is wanted of it."""
+
+    frame: Frame
+    selection: Selection
+    settings: Settings
+    seed_was_given: bool
+
+    def request(self, fingerprint: str | None) -> dict[str, Any]:
+        return {
+            **asdict(self.settings),
+            **asdict(self.selection),
+            "aux": self.frame.schema.aux,
+            "source": fingerprint,
+            "version": version("blockdbd"),
+        }
+
+    def plan(self, staging: Staging, request: dict[str, Any]) -> Plan:
+        frame, settings = self.frame, replace(self.settings, seed=request["seed"])
+        provenance = {"request": request, "sources": frame.sources, "notices": frame.notices}
+        return Plan(staging, settings, frame.schema, frame.partition_count, provenance)
+
+
+def start_build(job: Job, place: Place, *, overwrite: bool) -> Plan | None:
+    """Claim the store, or resume its build. None: it already holds this design."""
+    request = job.request(job.frame.fingerprint())
+    begun = begin_build(place, request, any_seed=not job.seed_was_given, overwrite=overwrite)
+    return begun and job.plan(begun[0], request | {"seed": begun[1]})
+
+
+def complete_build(
+    plan: Plan, frame: Frame, place: Place, scheduler: Scheduler, bars: Bars
+) -> None:
+    with abandoned_on_bad_input(plan, place):
+        scheduler.prepare(plan, frame)
+        for stage in STAGES:
+            _run_stage(plan, frame, stage, scheduler, bars)
+            if stage == "assign":
+                check_source(plan, frame)
+    end_build(place, plan.staging)
+
+
+def build_in_memory(job: Job, scheduler: Scheduler, bars: Bars) -> tuple[Catalog, Rows]:
+    with _scratch_storage(scheduler) as storage:
+        claim = stake_claim(storage, {}, take_over=False)
+        plan = job.plan(Staging(storage, claim["build"]), job.request(None))
+        scheduler.prepare(plan, job.frame)
+        for stage in list(STAGES)[:-1]:
+            _run_stage(plan, job.frame, stage, scheduler, bars)
+        return gather_catalog(plan), Rows.join(list(sequences(plan)))
+
+
+def check_source(plan: Plan, frame: Frame) -> None:
+    if frame.fingerprint() != plan.provenance["request"]["source"]:
+        raise source_changed()
+
+
+@contextmanager
+def abandoned_on_bad_input(plan: Plan, place: Place) -> Iterator[None]:
+    """Bad input leaves nothing behind. Any other failure leaves a build that can resume."""
+    try:
+        yield
+    except BlockdbdError as error:
+        if not isinstance(error, ResumableError):
+            end_build(place, plan.staging)
+        raise
+
+
+def _run_stage(plan: Plan, frame: Frame, stage: str, scheduler: Scheduler, bars: Bars) -> None:
+    total, missing = STAGES[stage].task_count(plan), missing_tasks(plan, stage)
+    advance = bars(STAGES[stage].activity, total - len(missing), total)
+    if missing:
+        scheduler.run(plan, tasks_for(plan, frame, stage, missing), advance)
+
+
+@contextmanager
+def _scratch_storage(scheduler: Scheduler) -> Iterator[Storage]:
+    if scheduler.shares_memory:
+        yield MemoryStorage()
+    else:
+        with tempfile.TemporaryDirectory(prefix="blockdbd-", ignore_cleanup_errors=True) as folder:
+            yield LocalStorage(folder)

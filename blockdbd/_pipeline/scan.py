@@ -1,0 +1,18 @@
+"""Stage 1, for each partition: count its units, and keep its candidates for the pilot."""
+
+from blockdbd._frames.base import Partition
+from blockdbd._pipeline.ids import id_writer, stage_ids
+from blockdbd._pipeline.pilot import Pilot
+from blockdbd._pipeline.plan import Plan
+from blockdbd._pipeline.tally import Tally
+from blockdbd._store.rows import Rows
+from blockdbd._store.staging import Result
+
+
+def scan(plan: Plan, index: int, partition: Partition) -> Result:
+    tally, pilot, ids = Tally(), Pilot(plan), id_writer(plan)
+    for block in plan.blocks(partition):
+        tally.add(Tally.of_block(block, plan.schema))
+        pilot.offer(Rows(block.units, block.columns))
+        stage_ids(ids, block)
+    return {"tally": tally.to_json(), "pilot": pilot.rows(), **ids.close().to_result()}

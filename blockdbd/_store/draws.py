@@ -1,0 +1,42 @@
+"""The record of the draws that were made from a design: a Zarr group for each."""
+
+import json
+from datetime import UTC, datetime
+from typing import Any
+
+from blockdbd._errors import BlockdbdError
+from blockdbd._store.format import MARKER, design_checksum, group_document
+from blockdbd._store.storage import Storage
+
+_FOLDER = "draws"
+
+
+def record_draw(storage: Storage, checksum: str, options: dict[str, int]) -> None:
+    """Note a draw's seed and options. Making the same draw again changes nothing."""
+    now = datetime.now(UTC).isoformat(timespec="seconds")
+    name = f"{checksum[:16]}-{design_checksum(options)[:16]}"
+    storage.create(f"{_FOLDER}/{MARKER}", group_document({}))
+    record = {"design": checksum, "options": options, "drawn": now}
+    storage.create(f"{_FOLDER}/{name}/{MARKER}", group_document(record))
+
+
+def recorded_draws(storage: Storage, checksum: str) -> list[dict[str, Any]]:
+    """Give the `options` and the time `drawn` of each draw, oldest first."""
+    records = []
+    for key in storage.keys(_FOLDER):
+        if key.startswith(f"{_FOLDER}/{checksum[:16]}-") and key.endswith(MARKER):
+            try:
+                record = json.loads(storage.read(key))["attributes"]
+                records.append({"options": record["options"], "drawn": record["drawn"]})
+            except (ValueError, KeyError, TypeError) as error:
+                raise BlockdbdError(
+                    f"The record of a draw, {key} in {storage.location}, is damaged. "
+                    "Remove it, and make that draw again with its seed."
+                ) from error
+    return sorted(records, key=lambda record: (record["drawn"], record["options"]["seed"]))
+
+
+def forget_other_designs(storage: Storage, checksum: str) -> None:
+    for name in {key.split("/")[1] for key in storage.keys(_FOLDER) if key.count("/") == 2}:
+        if not name.startswith(checksum[:16]):
+            storage.remove(f"{_FOLDER}/{name}")

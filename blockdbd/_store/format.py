@@ -1,0 +1,94 @@
+"""The names, checksums and root marker of the store, as docs/format.md specifies them."""
+
+import hashlib
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+
+from blockdbd._errors import BlockdbdError
+from blockdbd._locations import absolute
+from blockdbd._store.storage import LocalStorage, Place
+
+VERSION = 1
+MARKER = "zarr.json"
+
+#: The dimensions of the arrays that are read whole when a store is opened.
+SMALL_ARRAYS = {
+    "population_size": ("stratum",),
+    "sample_size": ("stratum",),
+    "pool_size": ("stratum",),
+    "sequence_length": ("stratum",),
+    "step": ("stratum",),
+    "user_stratum": ("stratum",),
+    "centre": ("stratum", "axis"),
+    "curve_steps": ("stratum", "checkpoint"),
+    "curve_distance": ("stratum", "checkpoint"),
+    "branch_node": ("branch",),
+    "branch_centre": ("branch", "axis"),
+    "branch_target": ("branch",),
+    "column": ("column",),
+    "chunk_checksum": ("chunk", "sequence_array"),
+}
+#: The arrays that hold the sequences end to end. `unit_id` exists only with an id column.
+SEQUENCE_ARRAYS = {
+    "unit": ("position",),
+    "unit_values": ("position", "column"),
+    "unit_id": ("position",),
+}
+
+
+def open_place(location: Any) -> Place:
+    return LocalStorage(absolute(location))
+
+
+def array_checksum(values: np.ndarray) -> int:
+    """CRC-32 of the little-endian values in C order, or of each text in UTF-8 and a zero byte."""
+    if values.dtype.kind in "OTU":
+        return zlib.crc32("".join(f"{text}\0" for text in values.tolist()).encode())
+    return zlib.crc32(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).tobytes())
+
+
+def design_checksum(design: dict[str, Any]) -> str:
+    text = json.dumps(design, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def group_document(attributes: dict[str, Any], arrays: dict[str, Any] | None = None) -> bytes:
+    """The zarr.json of a group. Listing its `arrays` hides all else in the folder from xarray."""
+    document = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    if arrays is not None:
+        listed = {"kind": "inline", "must_understand": False, "metadata": arrays}
+        document["consolidated_metadata"] = listed
+    return json.dumps(document, indent=1).encode()
+
+
+def marker_document(
+    design: dict[str, Any] | None, folder: str = "", arrays: dict[str, Any] | None = None
+) -> bytes:
+    attributes: dict[str, Any] = {"blockdbd_format": VERSION, "complete": design is not None}
+    if design is not None:
+        attributes |= {"design": design, "checksum": design_checksum(design), "folder": folder}
+    return group_document(attributes, arrays or {})
+
+
+def read_marker(place: Place) -> dict[str, Any] | None:
+    """Give the root's attributes, or None if nothing is there. Refuses all but our stores."""
+    # Asked first, as a rival may create the store between the two looks.
+    if place.is_vacant():
+        return None
+    try:
+        marker = json.loads(place.read(MARKER))["attributes"]
+        version = int(marker["blockdbd_format"])
+    except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
+        raise BlockdbdError(
+            f"{place.location} is not a blockdbd store, or its {MARKER} is missing or damaged. "
+            "It was left as it is. Give another path."
+        ) from error
+    if version > VERSION:
+        raise BlockdbdError(
+            f"{place.location} has store format {version}, which is newer than this blockdbd "
+            f"can read (format {VERSION}). Upgrade blockdbd."
+        )
+    return marker
