@@ -1,1 +1,46 @@
 """Distributionally balanced probability samples from very large rasters and tables."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from blockdbd._build import build_design
+    from blockdbd._design import Design, open_design
+    from blockdbd._errors import BlockdbdError, BlockdbdWarning
+    from blockdbd._estimation.local_mean import local_mean_variance
+    from blockdbd._sample import Sample
+    from blockdbd._sequence import optimize_sequence
+
+__version__ = "0.1.0"
+__all__ = [
+    "BlockdbdError",
+    "BlockdbdWarning",
+    "Design",
+    "Sample",
+    "build_design",
+    "local_mean_variance",
+    "open_design",
+    "optimize_sequence",
+]
+
+# Imported on first use, so that `blockdbd --help` loads nothing heavy.
+_HOMES = {
+    "BlockdbdError": "_errors",
+    "BlockdbdWarning": "_errors",
+    "Design": "_design",
+    "Sample": "_sample",
+    "build_design": "_build",
+    "local_mean_variance": "_estimation.local_mean",
+    "open_design": "_design",
+    "optimize_sequence": "_sequence",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'blockdbd' has no attribute {name!r}")
+    return getattr(_import_module(f"blockdbd.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

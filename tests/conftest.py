@@ -1,7 +1,10 @@
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import settings
+
+from blockdbd._cli import main
 
 # The first call of a kernel compiles it, so no deadline can hold.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -16,3 +19,16 @@ def shared():
     if not (SHARED / "data").is_dir():
         pytest.skip("the real data in ../shared is absent")
     return SHARED
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run the command in a scratch folder, and check its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run_command(*arguments, status=0):
+        result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run_command

@@ -1,0 +1,59 @@
+"""The command: it parses, calls and prints. Each subcommand imports what it needs when run."""
+
+import logging
+import os
+import sys
+import warnings
+
+import click
+
+from blockdbd._cli.demo import demo
+from blockdbd._cli.design import design
+from blockdbd._cli.draw import draw
+from blockdbd._cli.estimate import estimate
+from blockdbd._cli.info import info
+from blockdbd._errors import BlockdbdError, BlockdbdWarning
+
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # In the order of the work, not of the alphabet.
+
+    def invoke(self, ctx: click.Context) -> object:
+        log, handler = logging.getLogger("blockdbd"), logging.StreamHandler(sys.stderr)
+        log.setLevel(logging.INFO)
+        log.addHandler(handler)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", BlockdbdWarning)
+                warnings.showwarning = lambda text, *_: click.echo(f"Warning: {text}", err=True)
+                return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (BlockdbdError, OSError) as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+        except KeyboardInterrupt:
+            click.echo("\nStopped. Run the same command again to go on.", err=True)
+            # A normal exit would wait for the running tasks. Their files are whole or absent.
+            os._exit(_INTERRUPTED)
+        finally:
+            log.removeHandler(handler)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[design, draw, estimate, info, demo],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="blockdbd", prog_name="blockdbd")
+def main() -> None:
+    """Choose where to measure: balanced probability samples from rasters and tables.
+
+    \b
+      blockdbd design forest.tif -n 500 -o forest.zarr
+      blockdbd draw forest.zarr -o plots.csv
+      blockdbd estimate forest.zarr field.csv --y volume
+    """

@@ -1,0 +1,34 @@
+"""blockdbd design"""
+
+import shlex
+import time
+from typing import Any
+
+import click
+
+from blockdbd._cli.options import on_terminal, population_options, shape_options, store_options
+from blockdbd._locations import redact
+
+
+@click.command(short_help="Build a design from a population, and store it.")
+@population_options
+@store_options
+@shape_options
+@click.option("--workers", type=int, metavar="K", help="Threads to use. [default: every core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+def design(source: tuple[str, ...], store: str, **options: Any) -> None:
+    """Split a population into strata, order each so that every window mirrors it, and store them.
+
+    INPUT is one or more rasters, a Zarr store, a CSV file, or a Parquet file or folder. Units
+    that lack a used value leave the frame. If a build is cut short, the same command resumes it.
+
+    \b
+      blockdbd design forest.tif --aux x,y,height,cover -n 500 --seed 1 -o forest.zarr
+    """
+    from blockdbd._build import build_design
+
+    started = time.monotonic()
+    built = build_design(list(source), store=store, progress=on_terminal(), **options)
+    click.echo(f"{built}\n")
+    click.echo(f"Done in {time.monotonic() - started:.1f} s. Next, draw a sample:")
+    click.echo(f"  blockdbd draw {shlex.quote(redact(store))} -o plots.csv")

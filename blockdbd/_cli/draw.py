@@ -1,0 +1,39 @@
+"""blockdbd draw"""
+
+import shlex
+
+import click
+
+from blockdbd._cli.options import replace_option
+from blockdbd._errors import counted
+from blockdbd._locations import redact
+
+
+@click.command(short_help="Draw a sample from a stored design.")
+@click.argument("store")
+@click.option("-o", "--output", required=True, metavar="FILE", help="A .csv or .parquet file.")
+@click.option("--seed", type=int, metavar="S", help="[default: generated, printed and stored]")
+@replace_option
+def draw(store: str, output: str, seed: int | None, overwrite: bool) -> None:
+    """Draw a probability sample from STORE, write its plots, and record the draw in STORE.
+
+    Draw once. Drawing again until the plots look convenient changes their probabilities.
+
+    \b
+      blockdbd draw forest.zarr --seed 7 -o plots.csv
+    """
+    from blockdbd._records import RecordedDesign
+    from blockdbd._survey.output import write_table
+
+    recorded = RecordedDesign(store)
+    sample = recorded.design.draw(seed)
+    write_table(sample.units, output, overwrite=overwrite)
+    recorded.record(sample)
+    design = recorded.design
+    click.echo(
+        f"Drew {counted(len(sample), 'plot')} in {counted(len(design.strata), 'stratum', 'strata')}"
+        f" with seed {sample.seed}, and wrote them to {output}.\n"
+        f"Their weights sum to {sample.units.weight.sum():,.0f}, the size of the frame.\n\n"
+        "Next, measure them, and give a field sheet with unit_id and the results:\n"
+        f"  blockdbd estimate {shlex.quote(redact(store))} field.csv --y COLUMN"
+    )

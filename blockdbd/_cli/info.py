@@ -1,0 +1,28 @@
+"""blockdbd info"""
+
+import json
+
+import click
+
+_MOST_STRATA_SHOWN = 30
+
+
+@click.command(short_help="Describe a stored design and its draws.")
+@click.argument("store")
+@click.option("--json", "as_json", is_flag=True, help="Print everything, for a program to read.")
+def info(store: str, as_json: bool) -> None:
+    """Describe the design in STORE: its frame, its strata and its recorded draws."""
+    from blockdbd._cli.printing import table_text
+    from blockdbd._records import RecordedDesign
+
+    recorded = RecordedDesign(store)
+    if as_json:
+        click.echo(json.dumps(recorded.description(), indent=2))
+        return
+    click.echo(recorded.design)
+    draws = [f"seed {draw['seed']} at {draw['drawn']}" for draw in recorded.draws()]
+    click.echo(f"{'Draws':<12}" + f"\n{'':<12}".join(draws or ["none recorded"]))
+    strata = recorded.design.strata
+    click.echo(f"\n{table_text(strata.head(_MOST_STRATA_SHOWN))}")
+    if len(strata) > _MOST_STRATA_SHOWN:
+        click.echo(f"... and {len(strata) - _MOST_STRATA_SHOWN:,} more; --json lists them all.")

@@ -1,0 +1,64 @@
+"""The table of a sample's units."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from blockdbd._core.ground import longitude_latitude, pixel_hectares
+from blockdbd._store.catalog import Catalog
+from blockdbd._store.rows import Rows
+
+#: Kept free in every table, so that a user's column is named the same whatever the options.
+_RESERVED = {"unit_id", "stratum", "inclusion_probability", "weight", "panel", "reserve"}
+
+
+def unit_ids(rows: Rows) -> np.ndarray:
+    return rows.units if rows.ids is None else rows.ids.to_numpy(zero_copy_only=False)
+
+
+def units_table(catalog: Catalog, rows: Rows, stratum: np.ndarray) -> pd.DataFrame:
+    sizes, samples = catalog.strata.population_size[stratum], catalog.strata.sample_size[stratum]
+    table: dict[str, Any] = {
+        "unit_id": unit_ids(rows),
+        "stratum": stratum,
+        "inclusion_probability": samples / sizes,
+        "weight": sizes / samples,
+    }
+    location = _location(catalog, rows)
+    for name in catalog.schema.names:
+        shown = free_name(name, _RESERVED | set(location), catalog.schema.names)
+        table[shown] = shown_values(catalog, name, rows.columns[name])
+    return pd.DataFrame(table | location)
+
+
+def free_name(name: str, ours: set[str], theirs: list[str]) -> str:
+    """Keep a user's name unless it is one of ours, in any letter case; then prefix `user_`."""
+    if name.casefold() not in ours:
+        return name
+    taken = ours | {other.casefold() for other in theirs}
+    while name.casefold() in taken:
+        name = f"user_{name}"
+    return name
+
+
+def shown_values(catalog: Catalog, name: str, values: np.ndarray) -> np.ndarray:
+    """Give a column as the user knows it: text for codes, and numbers in their own type."""
+    if name in catalog.labels:
+        return np.array([catalog.labels[name][int(code)] for code in values], dtype=object)
+    values = values.astype(catalog.schema.column(name).dtype)
+    # Sums and differences of 8-bit bands would wrap round in the user's hands.
+    return values.astype(np.int64) if values.dtype.kind in "iu" and values.itemsize < 8 else values
+
+
+def _location(catalog: Catalog, rows: Rows) -> dict[str, np.ndarray]:
+    schema, location = catalog.schema, {}
+    if schema.grid:
+        location["row"], location["col"] = np.divmod(rows.units, schema.grid.width)
+    if schema.coordinates and schema.crs:
+        x, y = (rows.columns[name] for name in schema.coordinates)
+        if (degrees := longitude_latitude(schema.crs, x, y)) is not None:
+            location["lon"], location["lat"] = degrees
+            if schema.grid:
+                location["area_ha"] = pixel_hectares(schema.crs, schema.grid.transform, x, y)
+    return location
