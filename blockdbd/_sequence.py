@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from blockdbd._core.annealing import anneal
@@ -110,12 +111,14 @@ def _validate_whole(name: str, value: Any, least: int, most: int, meaning: str =
 
 
 def _validate_values(x: Any) -> NDArray[np.float64]:
-    if hasattr(x, "columns"):
-        others = [name for name, dtype in x.dtypes.items() if dtype.kind not in "biufO"]
+    if isinstance(x, pd.Series | pd.DataFrame):
+        table = pd.DataFrame(x).infer_objects()
+        others = [name for name, dtype in table.dtypes.items() if dtype.kind not in "biuf"]
         if others:
             raise BlockdbdError(
-                f"x has columns that are not numbers: {listing(others)}. Drop them."
+                f"x has columns that are not numbers: {listing(others)}. Drop or encode them."
             )
+        x = table.to_numpy(np.float64, na_value=np.nan)
     try:
         given = np.asarray(x)
         if given.dtype.kind not in "biufO":

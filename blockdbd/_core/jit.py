@@ -8,6 +8,12 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_INNER_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -19,10 +25,8 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Compile a part of a kernel. It allocates nothing, so it need not count references."""
-    return cast(
-        Function,
-        numba.njit(
-            _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
-        )(function),
-    )
+    """Compile a part of a kernel. It allocates nothing, so it need not count references.
+
+    Only compiled code may call it.
+    """
+    return cast(Function, numba.njit(**_OPTIONS, **_INNER_OPTIONS)(function))

@@ -4,7 +4,7 @@ The parts share one file because Numba's cache misses edits to callees in other 
 Forces only choose what to propose. Whether a swap is made rests on its exact gain.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,7 @@ _FROZEN = 1e-20
 _NUDGES_IN_256 = 88
 _UNIFORM_IN_256 = 12
 # Rows of `points`. Numba would compile a callee afresh for each plain literal.
-_FIRST, _SECOND, _FORCE = np.arange(3)
+_FIRST, _SECOND, _FORCE = cast(list[int], np.arange(3))
 
 
 @inner

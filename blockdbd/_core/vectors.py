@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 from numpy.typing import NDArray
 
 LANES = 16
@@ -35,6 +35,11 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _VECTOR = _VectorType()
+
+
+def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Define an operation by its LLVM code. Callers leave out the first argument."""
+    return extending.intrinsic(definition)
 
 
 def aligned_zeros(*shape: int) -> NDArray[np.float32]:
@@ -81,7 +86,7 @@ def _typed(result: Any, operands: tuple[Any, ...], emit: Callable[..., Any]) -> 
     return result(*operands), lambda context, builder, signature, values: emit(builder, *values)
 
 
-@intrinsic
+@_intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     """Read lanes from a flat index of a C-ordered float32 array. Bounds are not checked."""
 
@@ -91,7 +96,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return (_VECTOR(array, types.intp), emit) if _is_float32_block(array) else None
 
 
-@intrinsic
+@_intrinsic
 def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """Write lanes at a flat index of a C-ordered float32 array. Bounds are not checked."""
 
@@ -101,7 +106,7 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return (types.void(array, types.intp, _VECTOR), emit) if _is_float32_block(array) else None
 
 
-@intrinsic
+@_intrinsic
 def splat(typing: Any, number: Any) -> Any:
     """One number in every lane."""
 
@@ -113,25 +118,25 @@ def splat(typing: Any, number: Any) -> Any:
     return _VECTOR(number), emit
 
 
-@intrinsic
+@_intrinsic
 def lane_numbers(typing: Any) -> Any:
     """0, 1, ..., 15."""
     return _typed(_VECTOR, (), lambda _: ir.Constant(_IR_VECTOR, [float(i) for i in range(LANES)]))
 
 
-@intrinsic
+@_intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, fused where the processor can."""
     return _typed(_VECTOR, (a, b, c), lambda builder, *abc: _call(builder, "fmuladd", *abc))
 
 
-@intrinsic
+@_intrinsic
 def sqrt(typing: Any, a: Any) -> Any:
     """The square root of each lane."""
     return _typed(_VECTOR, (a,), lambda builder, a: _call(builder, "sqrt", a))
 
 
-@intrinsic
+@_intrinsic
 def minimum(typing: Any, a: Any, b: Any) -> Any:
     """The lesser of each pair of lanes; b where either is NaN."""
     return _typed(_VECTOR, (a, b), _lesser)
@@ -143,25 +148,25 @@ def _choice(comparison: str) -> Callable[..., Any]:
     )
 
 
-@intrinsic
+@_intrinsic
 def where_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """``then if a < b else otherwise``, lane by lane."""
     return _typed(_VECTOR, (a, b, then, otherwise), _choice("<"))
 
 
-@intrinsic
+@_intrinsic
 def where_equal(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """``then if a == b else otherwise``, lane by lane."""
     return _typed(_VECTOR, (a, b, then, otherwise), _choice("=="))
 
 
-@intrinsic
+@_intrinsic
 def total(typing: Any, a: Any) -> Any:
     """The sum of the lanes, added in a fixed order."""
     return _typed(types.float32, (a,), lambda builder, a: _fold(builder, a, builder.fadd))
 
 
-@intrinsic
+@_intrinsic
 def smallest(typing: Any, a: Any) -> Any:
     """The least lane."""
     return _typed(
@@ -170,7 +175,7 @@ def smallest(typing: Any, a: Any) -> Any:
 
 
 def _define_operator(symbol: Any, instruction: str) -> None:
-    @intrinsic
+    @_intrinsic
     def apply(typing: Any, a: Any, b: Any) -> Any:
         return _typed(_VECTOR, (a, b), lambda builder, a, b: getattr(builder, instruction)(a, b))
 
