@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from blockdbd import metrics
     from blockdbd._build import build_design
     from blockdbd._design import Design, open_design
     from blockdbd._errors import BlockdbdError, BlockdbdWarning
@@ -19,6 +20,7 @@ __all__ = [
     "Sample",
     "build_design",
     "local_mean_variance",
+    "metrics",
     "open_design",
     "optimize_sequence",
 ]
@@ -37,6 +39,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    if name == "metrics":
+        return _import_module("blockdbd.metrics")
     if name not in _HOMES:
         raise AttributeError(f"module 'blockdbd' has no attribute {name!r}")
     return getattr(_import_module(f"blockdbd.{_HOMES[name]}"), name)

@@ -3,16 +3,16 @@
 import logging
 from typing import Any, Literal
 
+from blockdbd._checks import Names, name_list, whole_number
 from blockdbd._core.keys import checked_seed
 from blockdbd._design import Design, open_design
 from blockdbd._frames import open_frame
 from blockdbd._frames.base import Selection
 from blockdbd._locations import Location
-from blockdbd._names import Names, name_list
 from blockdbd._pipeline.progress import progress_bars
 from blockdbd._pipeline.run import Job, build_in_memory, complete_build, start_build
 from blockdbd._pipeline.schedulers import choose_scheduler
-from blockdbd._pipeline.settings import Settings, whole_number
+from blockdbd._pipeline.settings import Settings
 from blockdbd._store.format import open_place, read_marker
 
 _log = logging.getLogger("blockdbd")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from blockdbd._checks import Names, name_list
 from blockdbd._errors import BlockdbdWarning
 from blockdbd._estimation.survey import Survey
-from blockdbd._names import Names, name_list
 from blockdbd._store.catalog import Catalog
 from blockdbd._store.rows import Rows
 from blockdbd._survey.field import FieldSheet

@@ -7,6 +7,7 @@ import warnings
 
 import click
 
+from blockdbd._cli.compare import compare
 from blockdbd._cli.demo import demo
 from blockdbd._cli.design import design
 from blockdbd._cli.draw import draw
@@ -45,7 +46,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[design, draw, estimate, info, demo],
+    commands=[design, draw, estimate, info, compare, demo],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="blockdbd", prog_name="blockdbd")

@@ -6,6 +6,14 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 _LARGEST_PARTS_SHOWN = 5
+_COMPARED = (
+    "energy",
+    "spatial_balance",
+    "local_balance",
+    "balance_deviation",
+    "target_rmse",
+    "plots_saved",
+)
 
 
 def table_text(table: pd.DataFrame | Mapping[str, Sequence[object]], left: int = 0) -> str:
@@ -18,8 +26,8 @@ def table_text(table: pd.DataFrame | Mapping[str, Sequence[object]], left: int =
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
-def rounded(value: float, error: float) -> str:
-    """Show a value to the third digit of its error.
+def rounded(value: float, error: float, digits: int = 3) -> str:
+    """Show a value to the first `digits` of its error.
 
     >>> rounded(1234.5678, 12.3), rounded(1319193.87, 3071.2)
     ('1,234.6', '1,319,194')
@@ -28,7 +36,7 @@ def rounded(value: float, error: float) -> str:
         return "unknown"
     if not error > abs(value) * 1e-12:
         return f"{value:,.10g}"
-    return f"{value:,.{max(0, 2 - math.floor(math.log10(error)))}f}"
+    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(error)))}f}"
 
 
 def estimates_text(estimates: pd.DataFrame) -> str:
@@ -37,6 +45,20 @@ def estimates_text(estimates: pd.DataFrame) -> str:
         for name in ("estimate", "se", "ci_low", "ci_high")
     }
     return table_text(estimates.assign(**figures), left=3)
+
+
+def comparison_text(table: pd.DataFrame) -> str:
+    shown = {"design": list(table.index)}
+    for name in _COMPARED:
+        if name in table:
+            pairs = list(zip(table[name], table[f"{name}_se"], strict=True))
+            finest = min((error for _, error in pairs if error > 0), default=0)
+            finest = max(finest, 10) if name == "plots_saved" else finest
+            shown[name.replace("_", " ")] = [
+                f"{rounded(value, finest, 2)} ± {rounded(error, finest, 2)}"
+                for value, error in pairs
+            ]
+    return table_text(shown, left=1)
 
 
 def variance_text(parts: pd.DataFrame) -> str:

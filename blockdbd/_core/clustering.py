@@ -1,6 +1,7 @@
 """Fit the tree of centres to a pilot sample, with MiniBatchKMeans at each node."""
 
 import math
+import threading
 import warnings
 from collections import deque
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from blockdbd._core.allocation import apportion
 from blockdbd._core.tree import Tree
 
 _MOST_BRANCHES = 12
+#: Thread limits and warning filters belong to the whole process.
+_one_fit_at_a_time = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,7 @@ def _k_means(points: np.ndarray, count: int, rng: np.random.Generator) -> np.nda
         count, n_init=3, compute_labels=False, random_state=int(rng.integers(2**32))
     )
     # Several threads would sum in an order that differs from run to run.
-    with _thread_pools().limit(limits=1), warnings.catch_warnings():
+    with _one_fit_at_a_time, _thread_pools().limit(limits=1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         return model.fit(points).cluster_centers_.astype(np.float32)
 

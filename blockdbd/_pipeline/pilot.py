@@ -3,17 +3,14 @@
 import numpy as np
 
 from blockdbd._core.keys import LARGEST_HASH, hash_units
-from blockdbd._pipeline.plan import Plan
-from blockdbd._pipeline.sizes import pilot_size
 from blockdbd._store.rows import Rows
 
 
 class Pilot:
     """Takes units in any order and grouping, and ends with the same ones."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._seed = plan.settings.seed
-        self._size = pilot_size(plan.settings)
+    def __init__(self, seed: int, size: int) -> None:
+        self._seed, self._size = seed, size
         self._held: list[Rows] = []
         self._limit = LARGEST_HASH
 

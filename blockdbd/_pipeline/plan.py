@@ -8,6 +8,8 @@ from typing import Any
 
 from blockdbd._errors import ResumableError
 from blockdbd._frames.base import Block, Partition
+from blockdbd._pipeline import sizes
+from blockdbd._pipeline.pilot import Pilot
 from blockdbd._pipeline.settings import Settings
 from blockdbd._schema import Schema
 from blockdbd._store.staging import Result, Staging
@@ -39,6 +41,9 @@ class Plan:
                 if len(_shared_results) > _MOST_SHARED_RESULTS:
                     del _shared_results[next(iter(_shared_results))]
             return _shared_results[key]
+
+    def empty_pilot(self) -> Pilot:
+        return Pilot(self.settings.seed, sizes.pilot_size(self.settings))
 
     def blocks(self, partition: Partition) -> Iterator[Block]:
         """Read a partition, for as long as the build is wanted."""

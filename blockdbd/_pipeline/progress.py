@@ -7,10 +7,14 @@ from contextlib import contextmanager
 Bars = Callable[[str, int, int], Callable[[], None]]
 
 
+def no_bars(activity: str, done: int, total: int) -> Callable[[], None]:
+    return lambda: None
+
+
 @contextmanager
 def progress_bars(shown: bool) -> Iterator[Bars]:
     if not shown:
-        yield lambda activity, done, total: lambda: None
+        yield no_bars
         return
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn

@@ -2,7 +2,6 @@
 
 from blockdbd._frames.base import Partition
 from blockdbd._pipeline.ids import id_writer, stage_ids
-from blockdbd._pipeline.pilot import Pilot
 from blockdbd._pipeline.plan import Plan
 from blockdbd._pipeline.tally import Tally
 from blockdbd._store.rows import Rows
@@ -10,7 +9,7 @@ from blockdbd._store.staging import Result
 
 
 def scan(plan: Plan, index: int, partition: Partition) -> Result:
-    tally, pilot, ids = Tally(), Pilot(plan), id_writer(plan)
+    tally, pilot, ids = Tally(), plan.empty_pilot(), id_writer(plan)
     for block in plan.blocks(partition):
         tally.add(Tally.of_block(block, plan.schema))
         pilot.offer(Rows(block.units, block.columns))

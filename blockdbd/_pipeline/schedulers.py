@@ -11,12 +11,38 @@ import dask
 from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 
+from blockdbd._checks import whole_number
 from blockdbd._errors import BlockdbdError, ResumableError
 from blockdbd._frames.base import Frame
 from blockdbd._locations import redact
 from blockdbd._pipeline.plan import Plan, stopped_builds
-from blockdbd._pipeline.settings import whole_number
 from blockdbd._pipeline.stages import STAGES, run_task
+
+
+def compute_on_threads(
+    tasks: list[Delayed],
+    workers: int | None,
+    advance: Callable[[], None],
+    stop: Callable[[], None] = lambda: None,
+) -> tuple[Any, ...]:
+    """Call `advance` after each task, and `stop` to end the running ones if any fails."""
+    keys = {task.key for task in tasks}
+
+    def after_task(key: Any, *_: Any) -> None:
+        if key in keys:
+            advance()
+
+    pool = ThreadPoolExecutor(workers or CPU_COUNT)
+    callbacks = [(None, None, None, after_task, None)]
+    try:
+        results = dask.compute(*tasks, scheduler="threads", pool=pool, callbacks=callbacks)
+    except BaseException as error:
+        stop()
+        # After a failure nothing may still be writing. Ctrl-C must not wait.
+        pool.shutdown(wait=isinstance(error, Exception), cancel_futures=True)
+        raise
+    pool.shutdown()
+    return results
 
 
 class Threads:
@@ -25,28 +51,15 @@ class Threads:
     shares_memory = True
 
     def __init__(self, workers: int | None) -> None:
-        self._workers = workers or CPU_COUNT
+        self._workers = workers
 
     def prepare(self, plan: Plan, frame: Frame) -> None:
         stopped_builds.discard(plan.staging.build)
 
     def run(self, plan: Plan, tasks: list[Delayed], advance: Callable[[], None]) -> None:
-        keys = {task.key for task in tasks}
-
-        def after_task(key: Any, *_: Any) -> None:
-            if key in keys:
-                advance()
-
-        pool = ThreadPoolExecutor(self._workers)
-        callbacks = [(None, None, None, after_task, None)]
-        try:
-            dask.compute(*tasks, scheduler="threads", pool=pool, callbacks=callbacks)
-        except BaseException as error:
-            stopped_builds.add(plan.staging.build)
-            # After a failure nothing may still be writing. Ctrl-C must not wait.
-            pool.shutdown(wait=isinstance(error, Exception), cancel_futures=True)
-            raise
-        pool.shutdown()
+        compute_on_threads(
+            tasks, self._workers, advance, lambda: stopped_builds.add(plan.staging.build)
+        )
 
 
 class Cluster:

@@ -1,13 +1,10 @@
 """What the user asked of a design, checked once."""
 
-import math
-import numbers
 from dataclasses import dataclass
 from typing import Literal
 
+from blockdbd._checks import checked_annealing, whole_number
 from blockdbd._errors import BlockdbdError
-
-METHODS = ("circular", "tactical")
 
 
 @dataclass(frozen=True)
@@ -35,26 +32,9 @@ class Settings:
         if self.sequence_length not in (None, "all"):
             what = "The sequence length, unless it is 'all',"
             self._set("sequence_length", whole_number(what, self.sequence_length, 1))
-        if self.method not in METHODS:
-            raise BlockdbdError(f"The method must be circular or tactical, not {self.method!r}.")
-        if self.iterations is not None:
-            self._set("iterations", whole_number("The number of iterations", self.iterations, 0))
-        if self.temperature is not None:
-            if not 0 <= self.temperature < math.inf:
-                raise BlockdbdError(f"The temperature must be 0 or more, not {self.temperature}.")
-            self._set("temperature", float(self.temperature))
-        if self.cooling is not None:
-            if not 0 < self.cooling <= 1:
-                raise BlockdbdError(
-                    f"The cooling rate must be above 0 and at most 1, not {self.cooling}."
-                )
-            self._set("cooling", float(self.cooling))
+        effort = checked_annealing(self.method, self.iterations, self.temperature, self.cooling)
+        for name, value in effort.items():
+            self._set(name, value)
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
-
-
-def whole_number(what: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise BlockdbdError(f"{what} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)

@@ -9,7 +9,6 @@ from blockdbd._core.keys import generator
 from blockdbd._errors import BlockdbdError, counted, listing
 from blockdbd._pipeline import sizes
 from blockdbd._pipeline.ids import check_ids
-from blockdbd._pipeline.pilot import Pilot
 from blockdbd._pipeline.plan import Plan
 from blockdbd._pipeline.tally import Tally
 from blockdbd._pipeline.variables import fit_scaling
@@ -49,7 +48,7 @@ def stratify(plan: Plan, index: int) -> Result:
 
 
 def _gather_scans(plan: Plan) -> tuple[Tally, Rows, list[int]]:
-    tally, pilot, partition_sizes, staged_ids = Tally(), Pilot(plan), [], []
+    tally, pilot, partition_sizes, staged_ids = Tally(), plan.empty_pilot(), [], []
     for index in range(plan.partition_count):
         result = plan.staging.load("scan", index)
         part = Tally.from_json(result["tally"])

@@ -7,7 +7,7 @@ import secrets
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class Buckets:
         )
 
     def read(self, staging: Staging, buckets: Iterable[int]) -> Rows | None:
-        wanted: list[tuple[str, int, int, int]] = [
+        wanted: list[tuple[Any, ...]] = [
             (f"{staging.folder}/{name}", *piece)
             for bucket in buckets
             for name, piece in zip(self.objects, self.pieces[:, bucket].tolist(), strict=True)

@@ -17,10 +17,14 @@ _WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
 }
 
 
+def check_format(location: Location) -> None:
+    if Path(location).suffix.lower() not in _WRITERS:
+        raise BlockdbdError(f"Cannot tell the format of {location}. End it in {listing(_WRITERS)}.")
+
+
 def write_table(table: pd.DataFrame, location: Location, *, overwrite: bool) -> None:
+    check_format(location)
     path = Path(location)
-    if path.suffix.lower() not in _WRITERS:
-        raise BlockdbdError(f"Cannot tell the format of {path}. End it in {listing(_WRITERS)}.")
     if not overwrite and path.is_file() and not _is_like(table, path):
         raise BlockdbdError(
             f"{path} holds something else, perhaps field results. "

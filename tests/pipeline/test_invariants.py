@@ -10,6 +10,7 @@ from scipy import stats
 
 import blockdbd
 from blockdbd import _design
+from blockdbd._core.keys import hash_units
 from blockdbd._pipeline import optimise, sizes
 from tests.helpers import sequences, skewed_table, write_forest
 
@@ -81,7 +82,7 @@ def mean_weights(rebuilds, **options):
 def shallow_pools(monkeypatch):
     """Make both the pilot and the pool a small part of a small population."""
     monkeypatch.setattr(sizes, "pool_units_a_sample_unit", lambda *_: 16)
-    monkeypatch.setattr("blockdbd._pipeline.pilot.pilot_size", lambda _: 40)
+    monkeypatch.setattr(sizes, "pilot_size", lambda _: 40)
 
 
 @pytest.mark.usefixtures("shallow_pools")
@@ -96,6 +97,13 @@ def test_build_design__the_rebuild_check_sees_a_biased_thinning(monkeypatch):
 
     monkeypatch.setattr(optimise, "thin", favour_early_units)
     assert mean_weights(60, n_strata=2, sequence_length=13) < 1e-6
+
+
+def test_build_design__the_pool_is_independent_of_the_pilot():
+    size = 200_000
+    design = blockdbd.build_design(skewed_table(size), 50, seed=1, iterations=0)
+    pilot = np.argsort(hash_units(np.arange(size), 1, "pilot"))[:32_768]
+    assert np.isin(sequences(design)[0], pilot).mean() == pytest.approx(32_768 / size, abs=0.04)
 
 
 def test_build_design__merged_clusters_are_pooled_at_one_rate(monkeypatch):

@@ -1,0 +1,1 @@
+"""The designs that blockdbd is measured against, on a population in memory."""

@@ -1,0 +1,111 @@
+"""A population, or a uniform subset of it, held in memory for a comparison."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import dask
+import numpy as np
+
+from blockdbd._core.keys import digest
+from blockdbd._core.measures import Measures
+from blockdbd._errors import BlockdbdError
+from blockdbd._frames import open_frame
+from blockdbd._frames.base import Block, Frame, Partition
+from blockdbd._frames.names import find
+from blockdbd._pipeline.pilot import Pilot
+from blockdbd._pipeline.run import Job
+from blockdbd._pipeline.tally import Tally
+from blockdbd._pipeline.variables import fit_scaling
+from blockdbd._schema import Schema
+from blockdbd._store.rows import Rows
+
+#: The most units for which the local cube method stays quick, by the number of variables.
+_MOST_UNITS = {6: 200_000, 12: 30_000, 24: 10_000}
+_MOST_UNITS_OTHERWISE = 4_000
+_LEAST_UNITS_A_PLOT = 10
+_PARTITIONS_AT_ONCE = 16
+
+
+class HeldFrame(Frame):
+    """Rows in memory as a frame of one partition, so that the real pipeline designs for them."""
+
+    partition_count = 1
+    sources = ("memory",)
+
+    def __init__(self, rows: Rows, schema: Schema) -> None:
+        self.rows, self.schema = rows, schema
+
+    def partition(self, index: int) -> Partition:
+        return self
+
+    def blocks(self) -> Iterator[Block]:
+        columns = {name: self.rows.columns[name] for name in self.schema.names}
+        yield Block(self.rows.units, columns, len(self.rows))
+
+    def fingerprint(self) -> str:
+        return str(id(self))
+
+
+@dataclass(frozen=True)
+class Population:
+    frame: HeldFrame
+    #: The size of the whole frame, of which `frame` may be a subset.
+    full_size: int
+    #: In the space in which every design works and is measured.
+    points: np.ndarray
+    target: np.ndarray | None
+
+    @cached_property
+    def measures(self) -> Measures:
+        return Measures(self.points)
+
+
+def load_population(source: Any, job: Job, y: str | None, most_units: int | None) -> Population:
+    """Read the job's frame. A target `y` is an auxiliary only if the user named it as one."""
+    frame, schema, target = job.frame, replace(job.frame.schema, id_column=None), None
+    if y is not None and (target := find(y, schema.aux)) is None:
+        frame = open_frame(source, replace(job.selection, aux=(*schema.aux, y)))
+        target = frame.schema.aux[-1]
+    elif target is not None and job.selection.aux is None:
+        schema = replace(schema, aux=tuple(name for name in schema.aux if name != target))
+    if not schema.aux:
+        raise BlockdbdError(f"There is no variable but {y} to balance on. Name some with --aux.")
+    n = job.settings.n
+    most_units = most_units or max(_affordable(len(schema.aux)), _LEAST_UNITS_A_PLOT * n)
+    tally, rows = _read(frame, digest("subset", job.settings.seed), most_units)
+    if rows is None or len(rows) <= n:
+        raise BlockdbdError(
+            f"A comparison needs more units than the sample size {n:,}, and has "
+            f"{len(rows or ()):,}. Lower -n, or raise --max-units if you gave it."
+        )
+    scaling, _ = fit_scaling(schema, tally, rows)
+    values = None if target is None else rows.columns[target].astype(np.float64)
+    return Population(HeldFrame(rows, schema), tally.valid, scaling.by_unit(rows.columns), values)
+
+
+def _affordable(variable_count: int) -> int:
+    sizes = (size for most, size in _MOST_UNITS.items() if variable_count <= most)
+    return next(sizes, _MOST_UNITS_OTHERWISE)
+
+
+def _read(frame: Frame, seed: int, size: int) -> tuple[Tally, Rows | None]:
+    def read_partition(partition: Partition) -> tuple[Tally, Rows | None]:
+        tally, subset = Tally(), Pilot(seed, size)
+        for block in partition.blocks():
+            tally.add(Tally.of_block(block, frame.schema))
+            subset.offer(Rows(block.units, block.columns))
+        return tally, subset.rows()
+
+    tally, subset = Tally(), Pilot(seed, size)
+    for first in range(0, frame.partition_count, _PARTITIONS_AT_ONCE):
+        indices = range(first, min(first + _PARTITIONS_AT_ONCE, frame.partition_count))
+        parts = (dask.delayed(frame.partition(index), traverse=False) for index in indices)
+        tasks = map(dask.delayed(read_partition), parts)
+        for part_tally, rows in dask.compute(*tasks, scheduler="threads"):
+            tally.add(part_tally)
+            if rows:
+                subset.offer(rows)
+    rows = subset.rows()
+    return tally, rows and rows.in_unit_order()

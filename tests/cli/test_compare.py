@@ -1,0 +1,46 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from blockdbd._comparison import contenders
+from tests.helpers import skewed_table, write_forest
+
+
+def test_compare__a_table_with_a_known_variable(run):
+    table = skewed_table(600)
+    volume = table.height**1.3 + table.cover / 5
+    table.assign(volume=volume).to_csv("t.csv", index=False)
+    arguments = "-n", 30, "--y", "volume", "--seed", 1, "--iterations", 50_000, "-o", "c.csv"
+    printed = run("compare", "t.csv", *arguments).stdout
+    assert "all 600 units, balanced on height, cover, slope." in printed
+    found = pd.read_csv("c.csv", index_col="design")
+    assert list(found.energy.sort_values().index) == [
+        "blockdbd tactical",
+        "blockdbd circular",
+        "local cube",
+        "local pivotal",
+        "simple random",
+    ]
+    random, ours = found.loc["simple random"], found.loc["blockdbd circular"]
+    exact = volume.std() * np.sqrt(1 / 30 - 1 / 600)
+    assert abs(random.target_rmse - exact) < 3 * random.target_rmse_se < 0.3 * exact
+    matching_error = volume.std() * np.sqrt(1 / (30 + random.plots_saved) - 1 / 600)
+    assert matching_error == pytest.approx(ours.target_rmse, rel=0.15)
+    assert ours.plots_saved == pytest.approx(0, abs=1e-9)
+
+
+def test_compare__a_large_raster_says_its_subset_and_rebuilds(run, monkeypatch):
+    write_forest("f.tif")
+    seeds, build = [], contenders.build_in_memory
+
+    def spy(job, *rest):
+        seeds.append(job.settings.seed)
+        return build(job, *rest)
+
+    monkeypatch.setattr(contenders, "build_in_memory", spy)
+    arguments = "-n", 20, "--draws", 4, "--max-units", 2000, "--iterations", 1000, "--seed", 1
+    printed = run("compare", "f.tif", *arguments).stdout
+    assert "a random subset of 2,000 of the 29,400 units" in printed
+    assert "systematic grid" in printed
+    assert len(set(seeds)) == 8
+    assert run("compare", "f.tif", *arguments).stdout == printed
