@@ -13,7 +13,6 @@ _STEPS_THAT_ARE_CHEAP = 300_000
 _MOST_DEFAULT_WORK = 4 * 10**10
 
 _COOLING_RANGE = 10.0
-_QUENCHED_SHARE = 1 / 16
 _HOTTEST = 1e30
 
 
@@ -60,5 +59,5 @@ def plan_schedule(
     if cooling is not None:
         return Schedule(initial, cooling, iterations)
     fall = _COOLING_RANGE * max(initial / natural, 1.0) if natural else 1.0
-    quench_step = iterations - int(iterations * _QUENCHED_SHARE)
+    quench_step = iterations * 15 // 16  # A point of the annealing curve, so a slice starts here.
     return Schedule(initial, fall ** (-1 / max(quench_step, 1)), quench_step)

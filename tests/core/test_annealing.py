@@ -119,6 +119,15 @@ def test_anneal__temperature_is_in_units_of_expected_energy():
     assert reached(temperature=start / 10) < 0.8 * start
 
 
+@pytest.mark.parametrize("iterations", [1600, 1607])
+def test_anneal__cools_and_ends_with_descent(iterations, monkeypatch):
+    temperatures = []
+    monkeypatch.setattr(annealing, "run_steps", lambda *given: temperatures.append(given[3]) or 0)
+    run(uniform(), 20, iterations=iterations)
+    assert (np.diff(temperatures) < 0).all()
+    assert temperatures[-1] == 0
+
+
 def test_anneal__curve_follows_the_run():
     x, schedule = uniform(), {"temperature": 0.0, "cooling": 1.0}
     whole, quarter = (run(x, 20, iterations=steps, **schedule) for steps in (1600, 400))
