@@ -21,6 +21,7 @@ import numba
 import numpy as np
 import pandas as pd
 from llvmlite import binding
+from reporting import table
 from scipy.spatial.distance import cdist
 
 from blockdbd._core import swaps
@@ -93,12 +94,6 @@ def uniform(length, n, variable_count, seed=0):
 def timed(function, *arguments):
     began = time.process_time()
     return function(*arguments), time.process_time() - began
-
-
-def table(title, header, rows):
-    print(f"\n### {title}\n\n| {header} |\n|{'---|' * (header.count('|') + 1)}")
-    for row in rows:
-        print(f"| {row} |", flush=True)
 
 
 def label(case):

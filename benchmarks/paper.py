@@ -178,7 +178,7 @@ def main():
     parser.add_argument("--meuse", type=Path, help="meuse.all of the R package gstat, as CSV")
     parser.add_argument("--plot", type=Path, default="decay.png")
     parser.add_argument("--steps", type=int, default=10**7)
-    parser.add_argument("--seeds", type=int, default=4, help="populations or sequences a row")
+    parser.add_argument("--seeds", type=int, default=3, help="populations or sequences a row")
     parser.add_argument("--draws", type=int, default=500, help="for each of the seeds")
     parser.add_argument("--runs", type=int, default=50, help="for the spread between runs")
     options = parser.parse_args()

@@ -17,6 +17,7 @@ import pandas as pd
 from reporting import table
 
 from blockdbd._build import make_job
+from blockdbd._cli.printing import rounded
 from blockdbd._comparison.contenders import contenders
 from blockdbd._comparison.population import load_population
 from blockdbd._comparison.simulation import simulate
@@ -62,9 +63,8 @@ def rows(name, options, reference):
         cells = []
         for figure, scale in zip(FIGURES, random, strict=True):
             theirs = reference.get((name, REFERENCE_NAMES.get(design)), {}).get(figure)
-            cells.append(
-                f"{row[figure] / scale:#.3g} ± {row[figure + '_se'] / scale:.5f}".rstrip("0")
-            )
+            value, error = row[[figure, f"{figure}_se"]] / scale
+            cells.append(f"{rounded(value, error, 2)} ± {rounded(error, error, 2)}")
             cells[-1] += f" ({theirs})" if theirs else ""
         ratios = row[FIGURES] / found.loc["local cube", FIGURES]
         against = ", ".join(f"{ratio:.2f}" for ratio in ratios)
@@ -78,7 +78,7 @@ def main():
     parser.add_argument("data", type=Path)
     parser.add_argument("populations", nargs="*", default=list(POPULATIONS))
     parser.add_argument("--reference", type=Path)
-    parser.add_argument("--draws", type=int, default=200, help="of each local design")
+    parser.add_argument("--draws", type=int, default=100, help="of each local design")
     options = parser.parse_args()
     reference = {}
     if options.reference:

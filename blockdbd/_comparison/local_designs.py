@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.neighbors import KDTree
 
-from blockdbd._core.jit import kernel
+from blockdbd._core.jit import inner, kernel
 
 _DECIDED = 1e-10
 _NEGLIGIBLE_PIVOT = 1e-9
@@ -52,12 +52,13 @@ def _draw(boxes: _Boxes, n: int, balanced: int, rng: np.random.Generator) -> np.
     alive, alive_in = np.ones(remaining, np.bool_), boxes.last - boxes.first
     group, squares = np.empty(balanced + 2, np.int64), np.empty(balanced + 2)
     stack = np.empty(128, np.int64)
+    matrix, direction = np.empty((balanced + 1, balanced + 2)), np.empty(balanced + 2)
     while remaining > 1:
         # The landing: with too few units left, the last variables are given up one by one.
         members = group[: min(balanced + 2, remaining)]
         unit = undecided[int(rng.random() * remaining)]
         _find_nearest(boxes, alive, alive_in, unit, members, squares, stack)
-        direction = _balanced_direction(boxes.points, members)
+        _balanced_direction(boxes.points, members, matrix, direction)
         _move(probabilities, members, direction, rng.random())
         for member in members:
             if min(probabilities[member], 1 - probabilities[member]) < _DECIDED:
@@ -72,7 +73,7 @@ def _draw(boxes: _Boxes, n: int, balanced: int, rng: np.random.Generator) -> np.
     return np.flatnonzero(probabilities > 0.5)
 
 
-@kernel
+@inner
 def _find_nearest(
     boxes: _Boxes,
     alive: np.ndarray,
@@ -121,11 +122,14 @@ def _find_nearest(
                     found[rank], squares[rank] = other, square
 
 
-@kernel
-def _balanced_direction(points: np.ndarray, members: np.ndarray) -> np.ndarray:
+@inner
+def _balanced_direction(
+    points: np.ndarray, members: np.ndarray, matrix: np.ndarray, direction: np.ndarray
+) -> None:
     """Find changes that sum to 0, also when weighted by each of the first variables."""
     size = len(members)
-    matrix = np.ones((size - 1, size))
+    for column in range(size):
+        matrix[0, column], direction[column] = 1.0, 0.0
     for axis in range(size - 2):
         reach = 1e-300
         for column in range(size):
@@ -153,14 +157,12 @@ def _balanced_direction(points: np.ndarray, members: np.ndarray) -> np.ndarray:
                 for column in range(free, size):
                     matrix[row, column] -= factor * matrix[free, column]
         free += 1
-    direction = np.zeros(size)
     for row in range(free):
         direction[row] = -matrix[row, free]
     direction[free] = 1.0
-    return direction
 
 
-@kernel
+@inner
 def _move(
     probabilities: np.ndarray, members: np.ndarray, direction: np.ndarray, uniform: float
 ) -> None:

@@ -43,10 +43,12 @@ def anneal(
     iterations: int | None = None,
     temperature: float | None = None,
     cooling: float | None = None,
+    balance: float = 0.0,
 ) -> Annealed:
     """Optimise a sequence of the rows of x, which must be finite.
 
     `temperature` and `cooling` are the paper's, in units of expected energy and per step.
+    `balance` adds a penalty on the errors of the windows' means.
     """
     length, n, tactical = len(x), int(sample_size), bool(tactical)
     if not 1 <= n <= length or (tactical and length % n):
@@ -67,7 +69,7 @@ def anneal(
     if n == length or not iterations:
         return Annealed(start, steps, curve)
 
-    layout = prepare(points.working, start, n, tactical)
+    layout = prepare(points.working, start, n, tactical, balance)
     distance_per_gain = points.working_unit * (2 / (window_count(length, n, tactical) * n**2))
     if temperature is not None:
         temperature = temperature / max(distance_per_gain, 5e-324)
@@ -80,7 +82,7 @@ def anneal(
             heat = float(schedule.temperature(first))
             gain = run_steps(layout, first, last, heat, float(schedule.cooling), noise, key)
             current += gain * distance_per_gain
-        if points.has_outliers:  # The kernel's gains are for outliers that were drawn in.
+        if points.has_outliers or balance:  # Then the kernel's gains are not in distance alone.
             current = measure(layout.order)
         curve[point] = max(current, curve[point - 1])
         if current >= curve[point - 1] * (1 - _ROUNDING):
@@ -94,9 +96,11 @@ def anneal(
     return Annealed(best, steps, np.minimum(curve, curve[-1]))
 
 
-def prepare(x: NDArray, order: NDArray[np.int64], sample_size: int, tactical: bool) -> Layout:
+def prepare(
+    x: NDArray, order: NDArray[np.int64], sample_size: int, tactical: bool, balance: float = 0.0
+) -> Layout:
     """Lay out a sequence with its forces, ready for swaps."""
-    layout = lay_out(x, order, sample_size, tactical)
+    layout = lay_out(x, order, sample_size, tactical, balance)
     reference = min(len(x), layout.screened)
     pulls = aligned_zeros(reference + LANES)
     for first, last in _slices(layout, 0, len(x)):

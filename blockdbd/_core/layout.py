@@ -20,6 +20,8 @@ class Layout(NamedTuple):
     order: NDArray[np.int64]
     sample_size: int
     tactical: bool
+    #: A pair at distance d repels by d + balance * d^2. The squares pull window means together.
+    balance: float
     #: How many positions a step screens for a partner, and how many stand for the population.
     screened: int
     values: Floats
@@ -40,7 +42,9 @@ class Layout(NamedTuple):
     points: Floats
 
 
-def lay_out(x: NDArray, order: NDArray[np.int64], sample_size: int, tactical: bool) -> Layout:
+def lay_out(
+    x: NDArray, order: NDArray[np.int64], sample_size: int, tactical: bool, balance: float = 0.0
+) -> Layout:
     """Copy x into tiles, in sequence order. Forces and spacings are left to be measured."""
     length, variable_count = x.shape
     tile_count = -(-length // GROUP) * TILES_A_GROUP
@@ -62,6 +66,7 @@ def lay_out(x: NDArray, order: NDArray[np.int64], sample_size: int, tactical: bo
         order=order.copy(),
         sample_size=sample_size,
         tactical=tactical,
+        balance=float(balance),
         screened=GROUP * min(max(_WINDOWS_SCREENED * sample_size // GROUP, 4), 1024),
         values=values,
         force=force,

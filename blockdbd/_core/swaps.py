@@ -50,7 +50,7 @@ def _weigh_side(layout: Layout, side: int, position: int, partner: int) -> tuple
     values, points, length = layout.values, layout.points, len(layout.order)
     variable_count, reach = values.shape[1], len(layout.profile) - 2 * LANES
     first = position - (position % reach if layout.tactical else layout.sample_size - 1)
-    zero, lanes = splat(0), lane_numbers()
+    zero, lanes, balance = splat(0), lane_numbers(), splat(layout.balance)
     gain, count = zero, 0
     # When n > N / 2 the laps overlap, and a pair rightly counts in both.
     for lap in range(-1, 2):
@@ -66,13 +66,14 @@ def _weigh_side(layout: Layout, side: int, position: int, partner: int) -> tuple
                 entering = others - splat(points[1 - side, j])
                 to_leaving = fma(leaving, leaving, to_leaving)
                 to_entering = fma(entering, entering, to_entering)
+            squares = to_entering - to_leaving
             to_leaving, to_entering = sqrt(to_leaving), sqrt(to_entering)
             base = tile * LANES
             weights = load(layout.profile, base - origin + LANES)
             weights = where_less(lanes, splat(length - base), weights, zero)
             weights = where_equal(lanes, splat(position - base), zero, weights)
             weights = where_equal(lanes, splat(partner - base), zero, weights)
-            gain = fma(weights, to_entering - to_leaving, gain)
+            gain = fma(weights, fma(balance, squares, to_entering - to_leaving), gain)
             slot = (side * layout.tiles.shape[1] + count) * LANES
             store(layout.weights, slot, weights)
             store(layout.to_leaving, slot, to_leaving)
@@ -92,8 +93,10 @@ def _weigh_swap(layout: Layout, a: int, b: int) -> tuple[float, int, int]:
 
 
 @inner
-def _per_distance(weights: Any, distances: Any) -> Any:
-    return where_less(splat(_TIED), distances, weights / distances, splat(0))
+def _pull(layout: Layout, weights: Any, distances: Any) -> Any:
+    """The force between pairs, for each unit of their offset."""
+    pull = where_less(splat(_TIED), distances, weights / distances, splat(0))
+    return fma(weights, splat(2 * layout.balance), pull)
 
 
 @inner
@@ -103,8 +106,8 @@ def _shift_forces(layout: Layout, side: int, count: int) -> None:
     first_slot = side * layout.tiles.shape[1] * LANES
     for slot in range(first_slot, first_slot + count * LANES, LANES):
         weights = load(layout.weights, slot)
-        store(layout.to_leaving, slot, _per_distance(weights, load(layout.to_leaving, slot)))
-        store(layout.to_entering, slot, _per_distance(weights, load(layout.to_entering, slot)))
+        store(layout.to_leaving, slot, _pull(layout, weights, load(layout.to_leaving, slot)))
+        store(layout.to_entering, slot, _pull(layout, weights, load(layout.to_entering, slot)))
     for j in range(variable_count):
         leaving, entering = splat(layout.points[side, j]), splat(layout.points[1 - side, j])
         own = splat(0)
@@ -133,7 +136,7 @@ def _make_swap(layout: Layout, a: int, b: int, tiles_a: int, tiles_b: int) -> No
     if shared:
         for j in range(points.shape[1]):
             mutual += (points[1, j] - points[0, j]) * (points[1, j] - points[0, j])
-        mutual = shared / max(np.sqrt(mutual), _TIED)
+        mutual = shared * (1 / max(np.sqrt(mutual), _TIED) + 2 * layout.balance)
     order[a], order[b] = order[b], order[a]
     for side in range(2):
         position = b if side else a
@@ -277,7 +280,8 @@ def measure_forces(layout: Layout, start: int, stop: int, reference: int, pulls:
                 offset = load(values, (tile * variable_count + j) * LANES) - splat(points[0, j])
                 squares = fma(offset, offset, squares)
             distances = where_less(lanes, splat(reference - tile * LANES), sqrt(squares), zero)
-            store(pulls, tile * LANES, _per_distance(splat(weight), distances))
+            weights = where_less(lanes, splat(reference - tile * LANES), splat(weight), zero)
+            store(pulls, tile * LANES, _pull(layout, weights, distances))
             nearest = minimum(where_less(splat(_TIED), distances, distances, never), nearest)
             seen += LANES
             if seen >= n:
@@ -289,7 +293,7 @@ def measure_forces(layout: Layout, start: int, stop: int, reference: int, pulls:
         _, count = _weigh_side(layout, _FIRST, position, position)
         for slot in range(0, count * LANES, LANES):
             distances = load(layout.to_leaving, slot)
-            store(layout.weights, slot, _per_distance(load(layout.weights, slot), distances))
+            store(layout.weights, slot, _pull(layout, load(layout.weights, slot), distances))
         for j in range(variable_count):
             value, ideal, actual = splat(points[0, j]), zero, zero
             for tile in range(tile_count):

@@ -14,6 +14,9 @@ from blockdbd._store.buckets import Buckets
 from blockdbd._store.rows import Rows
 from blockdbd._store.staging import Result
 
+#: Energy alone does little to offset a rare, extreme unit in its window's means.
+_TACTICAL_BALANCE = 0.2
+
 
 def optimise(plan: Plan, stratum: int) -> Result:
     settings, allocation = plan.settings, plan.shared_result("allocate")
@@ -34,6 +37,7 @@ def optimise(plan: Plan, stratum: int) -> Result:
         iterations=settings.iterations,
         temperature=settings.temperature,
         cooling=settings.cooling,
+        balance=_TACTICAL_BALANCE if step > 1 else 0.0,
     )
     return {
         "sequence": pool.take(kept[annealed.order]),

@@ -31,7 +31,8 @@ def test_find_nearest__equals_brute_force_among_the_undecided():
     alive_in = np.array([alive[a:b].sum() for a, b in zip(boxes.first, boxes.last, strict=True)])
     found = np.empty(6, np.int64)
     for unit in np.flatnonzero(alive):
-        _find_nearest(boxes, alive, alive_in, unit, found, np.empty(6), np.empty(128, np.int64))
+        scratch = np.empty(6), np.empty(128, np.int64)
+        _find_nearest.py_func(boxes, alive, alive_in, unit, found, *scratch)
         distances = np.linalg.norm(boxes.points - boxes.points[unit], axis=1)
         assert found.tolist() == np.argsort(np.where(alive, distances, np.inf))[:6].tolist()
 

@@ -74,6 +74,18 @@ def test_swap__gain_equals_brute_force(sequence, data):
         before = after
 
 
+def test_swap__the_balance_term_is_a_penalty_on_the_windows_sums():
+    x, order = np.random.default_rng(0).normal(size=(60, 3)), np.arange(60)
+
+    def objective():
+        sums = x[order].reshape(3, 20, 3).sum(axis=1)
+        return brute_repulsion(x, order, 20, True) - 0.2 * (sums**2).sum()
+
+    layout, before = prepare(x, order, 20, True, 0.2), objective()
+    order[[3, 47]] = order[[47, 3]]
+    assert swap(layout, 3, 47) == pytest.approx(objective() - before, abs=1e-3)
+
+
 @given(sequences(), st.sampled_from([0.0, 1.0, 1e6]))
 def test_run_steps__keeps_gain_values_and_forces_true(sequence, temperature):
     x, order, n, tactical = sequence
