@@ -115,7 +115,8 @@ def decay(options):
     axes.fill_between(steps, means - 2 * spreads, means + 2 * spreads, alpha=0.25)
     for name, level in (others | {"the paper's DBD after 10⁷ steps": 0.0046}).items():
         axes.axhline(level, color="0.4", linewidth=0.8, linestyle="--")
-        axes.annotate(name, (steps[-1], level), ha="right", va="bottom", color="0.3")
+        at, side = (steps[-1], "right") if name in others else (steps[0], "left")
+        axes.annotate(name, (at, level), ha=side, va="bottom", color="0.3")
     axes.set(xscale="log", xlabel="Annealing steps", ylabel="Expected energy distance")
     axes.set_title("Simulated uniform population, N = 1000, n = 50, p = 5")
     axes.legend(loc="upper right", frameon=False)
