@@ -13,16 +13,6 @@ from blockdbd._schema import Schema
 
 
 @dataclass(frozen=True)
-class Selection:
-    """What the user asked to read from a source."""
-
-    aux: tuple[str, ...] | None = None
-    id: str | None = None
-    #: About how many pixels or rows one task reads. It never changes what is read.
-    partition_size: int | None = None
-
-
-@dataclass(frozen=True)
 class Block:
     """The valid units of a piece of the source that is small enough to hold in memory."""
 
@@ -38,6 +28,8 @@ class Block:
     ids: pa.Array | None = None
     #: For each column of text, the text behind the codes in this block.
     labels: dict[str, dict[int, str]] = field(default_factory=dict)
+    #: Things that the summary should mention, each with the number of units that it concerns.
+    remarks: dict[str, int] = field(default_factory=dict)
 
 
 class Partition(Protocol):

@@ -4,6 +4,9 @@ import hashlib
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import BinaryIO
+
+import pyarrow as pa
 
 from blockdbd._errors import BlockdbdError, counted
 from blockdbd._locations import is_url, redact
@@ -14,6 +17,33 @@ def require(location: str) -> None:
         raise BlockdbdError(f"{redact(location)} is a URL. Download it, and give the file's path.")
     if not os.path.exists(location):
         raise BlockdbdError(f"There is no file or folder {redact(location)}. Check the path.")
+
+
+def exists(location: str) -> bool:
+    return os.path.exists(location)
+
+
+def open_binary(location: str) -> BinaryIO:
+    return open(location, "rb")
+
+
+def open_text(location: str) -> pa.NativeFile:
+    """Open a text file's bytes, unpacking them if its name ends in .gz."""
+    packing = "gzip" if redact(location).lower().endswith(".gz") else None
+    return pa.input_stream(location, compression=packing)
+
+
+def head(location: str, size: int) -> bytes:
+    with reading(location), open_binary(location) as file:
+        return file.read(size)
+
+
+def require_whole_shapefile(location: str) -> None:
+    """GDAL reads the features past a cut as empty ones. The header tells the true length."""
+    if location.lower().endswith(".shp") and not is_url(location):
+        declared = 2 * int.from_bytes(head(location, 28)[24:])
+        if os.path.getsize(location) < declared:
+            raise BlockdbdError(f"{location} is cut short. Copy it again.")
 
 
 def is_folder(location: str) -> bool:

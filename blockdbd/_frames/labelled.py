@@ -1,39 +1,80 @@
-"""xarray objects and Zarr stores: gridded ones are rasters, one-dimensional ones are tables."""
+"""xarray objects, Zarr and NetCDF: gridded ones are rasters, one-dimensional ones are tables."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import xarray as xr
 
 from blockdbd._errors import BlockdbdError, listing
 from blockdbd._frames import files
-from blockdbd._frames.base import Frame, Selection
+from blockdbd._frames.base import Frame
+from blockdbd._frames.names import require_distinct
 from blockdbd._frames.rasters.arrays import array_layer
-from blockdbd._frames.rasters.frame import RasterFrame
+from blockdbd._frames.rasters.frame import RasterFrame, declared_crs
 from blockdbd._frames.rasters.georeference import grid_dims, read_crs, read_grid
+from blockdbd._frames.selection import Selection
 from blockdbd._frames.tables import lazy
 from blockdbd._frames.tables.frame import TableFrame
 from blockdbd._frames.tables.memory import MemoryTable
 from blockdbd._frames.tables.table import Table
 from blockdbd._locations import redact
 
+#: What NetCDF leaves in a float that was never written, with no attribute to say so.
+_NETCDF_FILL = 9.969209968386869e36
 
-def open_zarr(locations: Sequence[str], selection: Selection) -> Frame:
-    if len(locations) > 1:
+
+def open_datasets(locations: Sequence[str], form: str, selection: Selection) -> Frame:
+    """Open Zarr stores or NetCDF files, each with other variables on the same coordinates."""
+    datasets = [_open_packed(location, form) for location in locations]
+    require_distinct(
+        (
+            str(name)
+            for each in datasets
+            for name, array in each.items()
+            if array.ndim > 1 and not _is_bounds(each, name)
+        ),
+        files.describe(locations),
+    )
+    try:
+        merged = xr.merge(datasets, compat="override", join="exact", combine_attrs="override")
+    except ValueError as error:
         raise BlockdbdError(
-            "Only one Zarr store can be read at a time. Merge them with xarray, and pass that."
-        )
-    with files.reading(locations[0], ValueError, KeyError, TypeError, RuntimeError):
-        dataset = xr.open_dataset(
-            locations[0],
-            engine="zarr",
+            f"{files.describe(locations)} are not on the same coordinates. Align them with "
+            "xarray and pass the object, or convert them to GeoTIFF."
+        ) from error
+    return open_labelled(merged, selection, locations)
+
+
+def _open_packed(location: str, form: str) -> xr.Dataset:
+    """Leave values as they are stored, so that --nodata can speak of them."""
+    options: dict[str, Any] = {"engine": "zarr", "consolidated": False}
+    if form == "NetCDF":
+        # The NetCDF library reads zeros past the end of a truncated classic file. SciPy does not.
+        is_classic = files.head(location, 4) in (b"CDF\x01", b"CDF\x02")
+        options = {"engine": "scipy" if is_classic else "netcdf4"}
+    with files.reading(location, ValueError, KeyError, TypeError, RuntimeError, IndexError):
+        packed = xr.open_dataset(
+            location,
             chunks=None,
             cache=False,
-            consolidated=False,
+            mask_and_scale=False,
             decode_timedelta=False,
+            **options,
         )
+        dataset = packed.assign_coords(
+            {dim: _decoded(packed[dim].variable.to_base_variable()) for dim in packed.indexes}
+        )
+    if form == "NetCDF":
+        for array in dataset.data_vars.values():
+            if array.dtype.kind == "f":
+                array.attrs.setdefault("_FillValue", _NETCDF_FILL)
+        return dataset
     # A store lists its arrays in any order, and the order of the auxiliaries shapes the design.
-    in_order = dataset[sorted(dataset.data_vars, key=str)].assign_coords(dataset.coords)
-    return open_labelled(in_order, selection, locations)
+    return dataset[sorted(dataset.data_vars, key=str)].assign_coords(dataset.coords)
+
+
+def _is_bounds(dataset: xr.Dataset, name: object) -> bool:
+    return any(coordinate.attrs.get("bounds") == name for coordinate in dataset.coords.values())
 
 
 def open_labelled(
@@ -54,7 +95,7 @@ def open_labelled(
         if {y, x} <= set(array.dims) and array.dtype.kind in "biuf" and 0 not in array.shape[:-2]:
             array.name = None if is_unnamed else name
             layers.append(array_layer(str(name), array, y, x, label, locations))
-        elif array.ndim > 1:
+        elif array.ndim > 1 and not _is_bounds(dataset, name):
             others.append(name)
     if not layers:
         raise BlockdbdError(
@@ -64,7 +105,7 @@ def open_labelled(
     return RasterFrame(
         layers,
         read_grid(dataset, y, x, label),
-        read_crs(dataset, x, label),
+        declared_crs(read_crs(dataset, x, label), selection, label),
         selection,
         label=label,
         sources=[redact(location) for location in locations] or [kind],

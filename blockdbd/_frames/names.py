@@ -1,5 +1,8 @@
 """Matching the names that a user types to those that a source has."""
 
+import math
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable
 
@@ -9,11 +12,15 @@ _MOST_NAMES_LISTED = 60
 
 
 def find(name: str, names: Collection[str]) -> str | None:
-    """Give the name itself, or else the only one that differs just in case or outer spaces."""
+    """Give the name itself, or else the only one that differs just in case or spacing."""
     if name in names:
         return name
-    alike = [other for other in names if other.strip().casefold() == name.strip().casefold()]
+    alike = [other for other in names if _folded(other) == _folded(name)]
     return alike[0] if len(alike) == 1 else None
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFC", name).casefold())
 
 
 def require(name: str, names: Collection[str], source: str, noun: str = "column") -> str:
@@ -30,8 +37,6 @@ def require_aux(
     aux: Iterable[str], names: Collection[str], source: str, noun: str = "column"
 ) -> list[str]:
     found = [require(name, names, source, noun) for name in aux]
-    if not found:
-        raise BlockdbdError("The list of auxiliaries is empty. Name at least one, or omit it.")
     if twice := repeated(found):
         raise BlockdbdError(f"The auxiliaries name {listing(twice)} twice. Name each once.")
     return found
@@ -47,3 +52,13 @@ def require_distinct(names: Iterable[str], source: str) -> None:
 
 def repeated(names: Iterable[str]) -> list[str]:
     return [name for name, count in Counter(names).items() if count > 1]
+
+
+def natural_order(text: str) -> list[tuple[float, str]]:
+    """A key that sorts numbers inside text by their value.
+
+    >>> sorted(["B10", "B2", "-1", "-2", "A"], key=natural_order)
+    ['-2', '-1', 'A', 'B2', 'B10']
+    """
+    parts = re.findall(r"(^-?\d+(?:\.\d+)?$|\d+)|(\D+)", text)
+    return [(float(number) if number else math.inf, number or word) for number, word in parts]

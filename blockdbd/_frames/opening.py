@@ -2,24 +2,31 @@
 
 import os
 import sys
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from blockdbd._errors import BlockdbdError
 from blockdbd._frames import files
-from blockdbd._frames.base import Frame, Selection
-from blockdbd._frames.names import repeated
+from blockdbd._frames.base import Frame
+from blockdbd._frames.names import natural_order, repeated
+from blockdbd._frames.overlays import OverlaidFrame, Overlay
+from blockdbd._frames.selection import Selection
 from blockdbd._frames.tables.frame import TableFrame
 from blockdbd._frames.tables.sheet import Sheet
 from blockdbd._frames.tables.table import Table
 from blockdbd._locations import absolute, redact
 
 _FORMATS = {
-    "CSV": (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz"),
+    "CSV": (".csv", ".tsv", ".txt", ".tab", ".csv.gz", ".tsv.gz"),
     "Parquet": (".parquet", ".parq", ".pq"),
+    "workbook": (".xlsx", ".xlsm", ".xls", ".ods"),
+    "features": (".gpkg", ".geojson", ".shp", ".dbf", ".fgb"),
     "Zarr": (".zarr",),
+    "NetCDF": (".nc", ".nc4", ".cdf"),
 }
+_RASTER_SUFFIXES = (".tif", ".tiff", ".jp2", ".vrt", ".img", ".asc", ".bil", ".rst", ".sdat")
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 
 
@@ -31,6 +38,38 @@ def open_frame(source: Any, selection: Selection) -> Frame:
     (('x2', 'x0'), 1)
     """
     locations = _locations(source)
+    mask = Overlay.parse(selection.mask) if selection.mask else None
+    strata = _strata_file(selection.stratify_by)
+    if strata and locations and strata.location in locations and not strata.is_vector:
+        from blockdbd._frames.rasters.gdal import band_of
+
+        band = band_of(strata.location, locations, selection)
+        selection, strata = replace(selection, stratify_by=band), None
+    frame = _open_source(
+        source, locations, replace(selection, stratify_by=None) if strata else selection
+    )
+    return OverlaidFrame(frame, mask, strata) if mask or strata else frame
+
+
+def with_absolute_paths(selection: Selection) -> Selection:
+    strata = _strata_file(selection.stratify_by)
+    mask = selection.mask and str(Overlay.parse(selection.mask))
+    return replace(
+        selection, mask=mask, stratify_by=str(strata) if strata else selection.stratify_by
+    )
+
+
+def _strata_file(stratify_by: str | None) -> Overlay | None:
+    """Give None if the user's strata are a column or a band."""
+    if stratify_by is None:
+        return None
+    overlay = Overlay.parse(stratify_by)
+    is_raster = redact(stratify_by).lower().endswith(_RASTER_SUFFIXES)
+    is_other_file = "." in stratify_by and files.exists(overlay.location)
+    return overlay if overlay.is_vector or is_raster or is_other_file else None
+
+
+def _open_source(source: Any, locations: list[str] | None, selection: Selection) -> Frame:
     if locations is None:
         if _is_a(source, "xarray", "Dataset", "DataArray"):
             from blockdbd._frames.labelled import open_labelled
@@ -38,18 +77,23 @@ def open_frame(source: Any, selection: Selection) -> Frame:
             return open_labelled(source, selection)
         return TableFrame(_object_table(source), selection)
     form = _shared_format(locations)
-    if form == "raster":
+    if form == "raster" or (form == "features" and _has_raster(locations[0])):
         from blockdbd._frames.rasters.gdal import open_rasters
 
         return open_rasters(locations, selection)
-    if form == "Zarr":
-        from blockdbd._frames.labelled import open_zarr
+    if form in ("Zarr", "NetCDF"):
+        from blockdbd._frames.labelled import open_datasets
 
-        return open_zarr(locations, selection)
-    return TableFrame(_file_table(locations, form), selection)
+        return open_datasets(locations, form, selection)
+    if form == "features":
+        raise BlockdbdError(
+            f"{redact(locations[0])} holds features. Give it as --mask or --stratify-by beside "
+            "a raster, or export its attributes as a table."
+        )
+    return TableFrame(_file_table(locations, form, selection), selection)
 
 
-def open_sheet(source: Any) -> Sheet:
+def open_sheet(source: Any, selection: Selection | None = None) -> Sheet:
     """Read a small table whole, from a path or a DataFrame."""
     locations = _locations(source)
     if locations is None and _is_a(source, "pandas", "DataFrame"):
@@ -58,7 +102,7 @@ def open_sheet(source: Any) -> Sheet:
         raise BlockdbdError(
             f"Cannot read a {type(source).__name__} as a sheet. Give a path or a pandas DataFrame."
         )
-    return Sheet(_file_table(locations, _shared_format(locations)))
+    return Sheet(_file_table(locations, _shared_format(locations), selection or Selection()))
 
 
 def _locations(source: Any) -> list[str] | None:
@@ -70,9 +114,24 @@ def _locations(source: Any) -> list[str] | None:
     locations = [absolute(item) for item in given]
     for location in locations:
         files.require(location)
+    locations = [member for location in locations for member in _bands_in(location)]
     if twice := repeated(locations):
         raise BlockdbdError(f"{redact(twice[0])} is given twice. Give each file once.")
     return locations
+
+
+def _bands_in(location: str) -> list[str]:
+    """Give a folder's rasters, B2 before B10. Anything else stands for itself."""
+    if not files.is_folder(location) or _format(location) == "Zarr":
+        return [location]
+    members = [
+        path for path in files.walk(location) if os.path.dirname(path) == location.rstrip("/")
+    ]
+    visible = [path for path in members if not os.path.basename(path).startswith(".")]
+    rasters = [p for p in visible if p.lower().endswith(_RASTER_SUFFIXES + _FORMATS["NetCDF"])]
+    if rasters and any(path.lower().endswith(_FORMATS["Parquet"]) for path in visible):
+        raise BlockdbdError(f"{redact(location)} holds rasters and Parquet files. Name the files.")
+    return sorted(rasters, key=natural_order) or [location]
 
 
 def _format(location: str) -> str:
@@ -83,6 +142,16 @@ def _format(location: str) -> str:
     return next((form for form, ends in _FORMATS.items() if name.endswith(ends)), "raster")
 
 
+def _has_raster(location: str) -> bool:
+    """A GeoPackage may hold tiles as well as features."""
+    from blockdbd._frames.rasters.gdal import inspect
+
+    try:
+        return bool(inspect(location).bands)
+    except BlockdbdError:
+        return False
+
+
 def _shared_format(locations: list[str]) -> str:
     examples = {_format(location): redact(location) for location in locations}
     if len(examples) > 1:
@@ -91,16 +160,25 @@ def _shared_format(locations: list[str]) -> str:
     return next(iter(examples))
 
 
-def _file_table(locations: list[str], form: str) -> Table:
+def _file_table(locations: list[str], form: str, selection: Selection) -> Table:
     if form == "CSV":
         from blockdbd._frames.tables.csv import CsvTable
 
-        return CsvTable(locations)
+        return CsvTable(locations, selection)
     if form == "Parquet":
         from blockdbd._frames.tables.parquet import ParquetTable
 
         return ParquetTable(locations)
-    raise BlockdbdError(f"{redact(locations[0])} is not a table. Give a .csv or .parquet file.")
+    if form in ("workbook", "features"):
+        from blockdbd._frames.tables.documents import read_attributes, read_workbook
+
+        if len(locations) > 1:
+            raise BlockdbdError("Only one workbook can be read at a time. Join them, or use CSV.")
+        read = read_workbook if form == "workbook" else read_attributes
+        return read(locations[0], selection.sheet)
+    raise BlockdbdError(
+        f"{redact(locations[0])} is not a table. Give a .csv, .xlsx, .parquet or .gpkg file."
+    )
 
 
 def _object_table(source: Any) -> Table:

@@ -8,12 +8,12 @@ import rasterio
 from dask.delayed import Delayed
 
 from blockdbd._frames import open_frame
-from blockdbd._frames.base import Selection
+from blockdbd._frames.selection import Selection
 
 
 def _read(source, aux=None, **options):
     """Read a whole frame through pickled partitions, checking what every block promises."""
-    frame = open_frame(source, Selection(aux=aux and tuple(aux), **options))
+    frame = open_frame(source, Selection.from_options({"aux": aux, **options}))
     blocks = []
     for index in range(frame.partition_count):
         partition = frame.partition(index)
@@ -24,7 +24,7 @@ def _read(source, aux=None, **options):
     for block in blocks:
         missing.update(block.missing)
         assert block.units.dtype == np.int64
-        assert list(block.columns) == frame.schema.names
+        assert sorted(block.columns) == sorted(frame.schema.names)
         for column in frame.schema.columns:
             values = block.columns[column.name]
             assert type(values) is np.ndarray
@@ -45,6 +45,10 @@ def _read(source, aux=None, **options):
             for name in frame.schema.names
         },
         ids=[ids[at] for at in order] if ids else None,
+        labels={
+            name: {code: text for block in blocks for code, text in block.labels[name].items()}
+            for name in (blocks[0].labels if blocks else ())
+        },
         missing=dict(missing),
         examined=sum(block.examined for block in blocks),
     )

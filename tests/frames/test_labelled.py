@@ -10,7 +10,7 @@ import xarray as xr
 
 from blockdbd._errors import BlockdbdError
 from blockdbd._frames import open_frame
-from blockdbd._frames.base import Selection
+from blockdbd._frames.selection import Selection
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:The data type")
 

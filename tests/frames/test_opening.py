@@ -25,7 +25,7 @@ def folder(tmp_path, monkeypatch):
     [
         ("absent.tif", r"no file or folder .*absent\.tif"),
         ("a.tif", r"Cannot read .*a\.tif"),
-        ("empty", "holds no Parquet file"),
+        ("empty", "holds no raster or Parquet file"),
         ("empty.zarr", r"Cannot read .*empty\.zarr"),
         ([], "list of sources is empty"),
         (["a.csv", "./a.csv"], "given twice"),
@@ -51,8 +51,8 @@ def test_open_frame__paths_become_absolute(read, folder):
 
 def test_open_frame__imports_only_what_it_needs():
     script = (
-        "import sys; from blockdbd._frames import base, open_frame;"
-        "open_frame('a.csv', base.Selection());"
+        "import sys; from blockdbd._frames import open_frame, selection;"
+        "open_frame('a.csv', selection.Selection());"
         "print(*sys.modules.keys() & {'rasterio', 'xarray', 'zarr', 'dask.dataframe'})"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""

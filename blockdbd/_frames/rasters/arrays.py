@@ -1,7 +1,7 @@
 """Bands held in xarray variables: in memory, in Dask chunks, or read on demand from Zarr."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -30,8 +30,8 @@ class ArrayLayer:
     #: The grid's row and column of the variable's first pixel.
     origin: tuple[int, int] = (0, 0)
 
-    def only(self, names: Sequence[str]) -> "ArrayLayer":
-        kept = [at for at, band in enumerate(self.bands) if band.name in names]
+    def only(self, bands: Mapping[str, Band]) -> "ArrayLayer":
+        kept = [at for at, band in enumerate(self.bands) if band.name in bands]
         positions = [self.positions[at] for at in kept]
         variable = self.variable
         axes = [sorted(set(along)) for along in zip(*positions, strict=True)]
@@ -46,7 +46,7 @@ class ArrayLayer:
         return replace(
             self,
             variable=variable,
-            bands=tuple(self.bands[at] for at in kept),
+            bands=tuple(bands[self.bands[at].name] for at in kept),
             positions=tuple(
                 tuple(used.index(index) for used, index in zip(axes, position, strict=True))
                 for position in positions
@@ -73,7 +73,7 @@ class ArrayLayer:
     def _read(self, window: Window) -> list[Pixels]:
         # Codecs raise these on a damaged chunk.
         with files.reading(self.label, RuntimeError, ValueError):
-            stored = self._slice(window).values
+            stored = self._slice(window).values.astype(self.bands[0].stored_dtype, copy=False)
         return [(stored[position], None) for position in self.positions]
 
     def fingerprint(self) -> str:
@@ -108,17 +108,31 @@ def array_layer(
     declared = [attrs.get("_FillValue"), attrs.get("missing_value")]
     if not array.encoding.keys() & {"scale_factor", "add_offset"}:
         declared.append(attrs.get("nodata"))
+    is_unsigned = array.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true"
+    dtype = np.dtype(f"u{array.dtype.itemsize}") if is_unsigned else array.dtype
+
+    def as_stored(value: np.generic) -> float:
+        return value.item() % 2 ** (8 * dtype.itemsize) if is_unsigned else value.item()
+
     nodata = tuple(
-        value.item()
+        as_stored(value)
         for each in declared
         if each is not None
         for value in np.ravel(each)
         if value.dtype.kind in "iuf"
     )
+    bounds = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
+    valid_range = None
+    # The bounds are of stored values. Some files give them unpacked, and then in another type.
+    if locations and any(
+        each is not None and np.asarray(each).dtype == array.dtype for each in bounds
+    ):
+        low, high = (None if each is None else as_stored(np.ravel(each)[0]) for each in bounds)
+        valid_range = (-np.inf if low is None else low, np.inf if high is None else high)
     scales = _per_band(attrs.get("scales", attrs.get("scale_factor", 1)), len(names), name)
     offsets = _per_band(attrs.get("offsets", attrs.get("add_offset", 0)), len(names), name)
     bands = tuple(
-        Band(band_name, array.dtype.name, nodata, scale, offset)
+        Band(band_name, dtype.name, nodata, scale, offset, "flag_values" in attrs, valid_range)
         for band_name, scale, offset in zip(names, scales, offsets, strict=True)
     )
     return ArrayLayer(array.variable, bands, positions, _storage(array), label, tuple(locations))

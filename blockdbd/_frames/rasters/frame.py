@@ -3,20 +3,25 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pyproj
 from dask.delayed import Delayed, delayed
 
 from blockdbd._errors import BlockdbdError
 from blockdbd._frames import sizes
-from blockdbd._frames.base import Block, Frame, Partition, Selection
-from blockdbd._frames.names import require_aux, require_distinct
+from blockdbd._frames.base import Block, Frame, Partition
+from blockdbd._frames.lookups import same_crs, with_lookups
+from blockdbd._frames.names import require_distinct
 from blockdbd._frames.rasters import tiling
+from blockdbd._frames.rasters.aligned import AlignedLayer
 from blockdbd._frames.rasters.layer import Band, Layer, Pixels
 from blockdbd._frames.rasters.pixels import locate
 from blockdbd._frames.rasters.tiling import Tiling, Window
+from blockdbd._frames.roles import Roles
+from blockdbd._frames.selection import Selection
 from blockdbd._schema import Column, Grid, Schema
 
 COORDINATES = ("x", "y")
@@ -41,7 +46,7 @@ class RasterPartition:
                     yield self._block(part, bands, [_flat(band, rows) for band in pixels])
 
     def _block(self, window: Window, bands: list[Band], pixels: list[Pixels]) -> Block:
-        examined = pixels[0][0].size
+        examined = (window.bottom - window.top) * (window.right - window.left)
         missing, valid = {}, None
         for band, (stored, unmasked) in zip(bands, pixels, strict=True):
             usable = band.usable(stored, unmasked)
@@ -76,7 +81,7 @@ def _flat(pixels: Pixels, rows: slice) -> Pixels:
 class RasterFrame(Frame):
     def __init__(
         self,
-        layers: Sequence[Layer],
+        layers: Sequence[Layer | AlignedLayer],
         grid: Grid,
         crs: str | None,
         selection: Selection,
@@ -90,42 +95,74 @@ class RasterFrame(Frame):
                 f"A raster has no id column such as {selection.id!r}: its pixels are numbered "
                 "row * width + col. Name no id column."
             )
-        bands = [band for layer in layers for band in layer.bands]
-        offered = [*(band.name for band in bands), *COORDINATES]
+        if selection.coordinates not in (None, COORDINATES):
+            raise BlockdbdError("--coordinates is for tables. A raster's are always x and y.")
+        plain = [layer.layer if isinstance(layer, AlignedLayer) else layer for layer in layers]
+        offered = [*(band.name for layer in plain for band in layer.bands), *COORDINATES]
         require_distinct(offered, label)
-        aux = (
-            offered if selection.aux is None else require_aux(selection.aux, offered, label, "band")
+        bands = {
+            band.name: band.with_nodata(*selection.nodata_of(band.name))
+            for layer in plain
+            for band in layer.bands
+        }
+        roles = Roles.find(selection, offered, label, "band")
+        aux = roles.auxiliaries(offered)
+        columns = tuple(
+            Column(name, bands[name].dtype, bands[name].categorical or roles.is_categorical(name))
+            if name in bands
+            else Column(name, "float64")
+            for name in roles.columns(aux, COORDINATES)
         )
-        dtypes = {band.name: band.dtype for band in bands} | dict.fromkeys(COORDINATES, "float64")
-        columns = tuple(Column(name, dtypes[name]) for name in dict.fromkeys([*aux, *COORDINATES]))
         for column in columns:
             if column.dtype.startswith("complex"):
                 raise BlockdbdError(
                     f"Band {column.name!r} of {label} holds complex numbers. "
                     "Convert it to real ones, such as amplitudes, or leave it out."
                 )
-        read = [name for name in aux if name not in COORDINATES]
+        read = {column.name: bands[column.name] for column in columns if column.name in bands}
         if not read:
-            read = [bands[0].name]
-            notices = [*notices, f"The frame is the pixels that have a value in {read[0]}."]
+            read = {offered[0]: bands[offered[0]]}
+            notices = [*notices, f"The frame is the pixels that have a value in {offered[0]}."]
 
-        self.schema = Schema(columns, tuple(aux), coordinates=COORDINATES, crs=crs, grid=grid)
+        self.schema = Schema(columns, tuple(aux), None, COORDINATES, crs, grid, roles.stratify_by)
         self.sources = tuple(sources)
         self.notices = tuple(notices)
         self._grid = grid
-        self._layers = [kept for layer in layers if (kept := layer.only(read)).bands]
-        stored = [layer.storage for layer in self._layers]
+        self._layers: list[Layer] = []
+        self._aligned: list[AlignedLayer] = []
+        for layer, whole in zip(layers, plain, strict=True):
+            if (kept := whole.only(read)).bands:
+                if isinstance(layer, AlignedLayer):
+                    self._aligned.append(replace(layer, layer=kept))
+                else:
+                    self._layers.append(kept)
+        stored = [layer.storage for layer in self._layers or plain[:1]]
         self._tilings = tiling.plan(grid, stored, len(read), selection.partition_size)
         self.partition_count = len(self._tilings)
 
     def partition(self, index: int) -> Partition | Delayed:
         share = self._tilings[index]
         layers: list = [layer.within(share.extent) for layer in self._layers]
-        with_layers = partial(RasterPartition, self._grid, share, tuple(self.schema.names))
-        if any(isinstance(layer, Delayed) for layer in layers):
-            return delayed(with_layers)(layers)
-        return with_layers(layers)
+        elsewhere = {band.name for each in self._aligned for band in each.layer.bands}
+        names = tuple(name for name in self.schema.names if name not in elsewhere)
+        with_layers = partial(RasterPartition, self._grid, share, names)
+        is_lazy = any(isinstance(layer, Delayed) for layer in layers)
+        on_grid = delayed(with_layers)(layers) if is_lazy else with_layers(layers)
+        return with_lookups(on_grid, self._aligned, COORDINATES)
 
     def fingerprint(self) -> str:
-        parts = [self._grid, self.schema.crs, *(layer.fingerprint() for layer in self._layers)]
-        return hashlib.sha256(repr(parts).encode()).hexdigest()
+        layers = [*self._layers, *(each.layer for each in self._aligned)]
+        parts = [layer.fingerprint() for layer in layers]
+        return hashlib.sha256(repr([self._grid, self.schema.crs, parts]).encode()).hexdigest()
+
+
+def declared_crs(own: str | None, selection: Selection, label: str) -> str | None:
+    """The user may give a CRS that a raster lacks, but not contradict one."""
+    if selection.crs is None:
+        return own
+    if own and not same_crs(own, selection.crs):
+        raise BlockdbdError(
+            f"{label} is in {pyproj.CRS(own).name}, not {selection.crs}. Leave out --crs, which "
+            "is for sources that have none."
+        )
+    return pyproj.CRS(selection.crs).to_wkt()

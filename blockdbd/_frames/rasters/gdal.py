@@ -1,30 +1,34 @@
 """GeoTIFFs, and other rasters that GDAL reads."""
 
 import math
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import PurePath
+from typing import Any, Self
 
 import numpy as np
 import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
 
-from blockdbd._errors import BlockdbdError
+from blockdbd._errors import BlockdbdError, listing
 from blockdbd._frames import files
-from blockdbd._frames.base import Selection
-from blockdbd._frames.names import repeated
-from blockdbd._frames.rasters.frame import COORDINATES, RasterFrame
+from blockdbd._frames.lookups import crs_notices, same_crs
+from blockdbd._frames.rasters.aligned import AlignedLayer
+from blockdbd._frames.rasters.frame import RasterFrame, declared_crs
 from blockdbd._frames.rasters.handles import naming_faults, opened
-from blockdbd._frames.rasters.layer import Band, Pixels, Reader
+from blockdbd._frames.rasters.layer import Band, Layer, Pixels, Reader
+from blockdbd._frames.rasters.naming import band_names, name_by_file
 from blockdbd._frames.rasters.tiling import Storage, Window
 from blockdbd._frames.rasters.vrt import look_through
+from blockdbd._frames.selection import Selection
 from blockdbd._locations import redact
 from blockdbd._schema import Grid
 
 # In pixels: how far apart the corners of two grids may be, for them to count as one.
 _GRID_TOLERANCE = 1e-3
+_NO_TRANSFORM = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +36,11 @@ class FileBand(Band):
     index: int
     #: The band whose GDAL mask applies, where comparing with nodata would not be the same.
     mask_index: int | None
+    mask_is_nodata: bool = False
+
+    def with_nodata(self, keep_declared: bool, values: tuple[float, ...]) -> Self:
+        band = super().with_nodata(keep_declared, values)
+        return replace(band, mask_index=None) if self.mask_is_nodata and not keep_declared else band
 
 
 @dataclass(frozen=True)
@@ -45,8 +54,10 @@ class FileLayer:
     #: Its own file, sidecars such as masks, and the sources of a VRT.
     involved: tuple[str, ...]
 
-    def only(self, names: Sequence[str]) -> "FileLayer":
-        return replace(self, bands=tuple(band for band in self.bands if band.name in names))
+    def only(self, bands: Mapping[str, Any]) -> "FileLayer":
+        return replace(
+            self, bands=tuple(bands[own.name] for own in self.bands if own.name in bands)
+        )
 
     def within(self, window: Window) -> "FileLayer":
         return replace(self, involved=(), storage=Storage(self.storage.height, self.storage.width))
@@ -82,24 +93,52 @@ class FileLayer:
 
 
 def open_rasters(locations: Sequence[str], selection: Selection) -> RasterFrame:
-    layers = _with_distinct_names([inspect(location) for location in locations])
-    for layer in layers[1:]:
-        _require_same_grid(layers[0], layer)
+    layers = _named_layers(locations, selection)
+    grid, crs = layers[0].grid, declared_crs(layers[0].crs, selection, redact(locations[0]))
     notices = [
         f"Band {layer.alpha_index} of {redact(layer.location)} is marked as alpha, "
         "so it is a mask and not a variable."
         for layer in layers
         if layer.alpha_index
     ]
+    notices += alignment_notices(layers, grid, crs)
+    sources: list[Layer | AlignedLayer] = [layers[0]]
+    for layer in layers[1:]:
+        notices += crs_notices(crs, layer.crs, redact(layer.location))
+        is_aligned = not _is_on_grid(layer, grid, crs)
+        own = replace(layer, involved=())
+        sources.append(AlignedLayer(own, layer.grid, layer.crs, crs) if is_aligned else layer)
     return RasterFrame(
-        layers,
-        layers[0].grid,
-        layers[0].crs,
+        sources,
+        grid,
+        crs,
         selection,
         label=files.describe(locations),
         sources=[redact(location) for location in locations],
         notices=notices,
     )
+
+
+def band_of(location: str, locations: Sequence[str], selection: Selection) -> str:
+    """Give the name that the only band of one of the sources has among them all."""
+    bands = _named_layers(locations, selection)[locations.index(location)].bands
+    if len(bands) > 1:
+        raise BlockdbdError(
+            f"{redact(location)} has the bands {listing(band.name for band in bands)}. "
+            "Give --stratify-by the name of one."
+        )
+    return bands[0].name
+
+
+def _named_layers(locations: Sequence[str], selection: Selection) -> list[FileLayer]:
+    layers = [inspect(location) for location in locations]
+    own_names = [[band.name for band in layer.bands] for layer in layers]
+    return [
+        replace(
+            layer, bands=tuple(replace(b, name=n) for b, n in zip(layer.bands, names, strict=True))
+        )
+        for layer, names in zip(layers, band_names(locations, own_names, selection), strict=True)
+    ]
 
 
 def inspect(location: str) -> FileLayer:
@@ -141,54 +180,36 @@ def _bands(dataset: rasterio.DatasetReader, location: str, alpha: int | None) ->
             mask_index, nodata = index, None if MaskFlags.nodata in flags else nodata
         description = (dataset.descriptions[at] or "").strip()
         yield FileBand(
-            description or _name_by_file(location, index, len(indexes)),
+            description or name_by_file(location, index, len(indexes)),
             dtype,
             () if nodata is None else (nodata,),
             scales[at],
             offsets[at],
+            dataset.colorinterp[at] == ColorInterp.palette,
             index=index,
             mask_index=mask_index,
+            mask_is_nodata=MaskFlags.nodata in flags,
         )
 
 
-def _name_by_file(location: str, index: int, band_count: int, with_folder: bool = False) -> str:
-    path = PurePath(redact(location))
-    stem = f"{path.parent.name}_{path.stem}" if with_folder else path.stem
-    return stem if band_count == 1 else f"{stem}_{index}"
-
-
-def _with_distinct_names(layers: list[FileLayer]) -> list[FileLayer]:
-    """Name bands that clash after their files, and then after their folders too."""
-    for with_folder in (False, True):
-        taken = repeated([*COORDINATES, *(band.name for layer in layers for band in layer.bands)])
-        for at, layer in enumerate(layers):
-            bands = tuple(
-                replace(
-                    band,
-                    name=_name_by_file(layer.location, band.index, len(layer.bands), with_folder),
-                )
-                if band.name in taken
-                else band
-                for band in layer.bands
+def alignment_notices(layers: Sequence[FileLayer], grid: Grid, crs: str | None) -> tuple[str, ...]:
+    moved = [layer for layer in layers if not _is_on_grid(layer, grid, crs)]
+    for layer in moved:
+        if _NO_TRANSFORM in (layer.grid.transform, grid.transform):
+            raise BlockdbdError(
+                f"{redact(layer.location)} is not on the first raster's grid, and one of the two "
+                "has no georeference to align it by. Resample them to one grid."
             )
-            layers[at] = replace(layer, bands=bands)
-    return layers
+    names = listing((os.path.basename(redact(layer.location)) for layer in moved), 30)
+    notice = f"Aligned to the first raster's grid by nearest neighbour: {names}."
+    return (notice,) if moved else ()
 
 
-def _require_same_grid(first: FileLayer, other: FileLayer) -> None:
-    if (first.grid.width, first.grid.height) != (other.grid.width, other.grid.height):
-        difference = "size"
-    elif first.crs != other.crs and not (
-        first.crs and other.crs and rasterio.CRS.from_wkt(first.crs) == other.crs
-    ):
-        difference = "reference system"
-    elif not _corners_agree(first.grid, other.grid):
-        difference = "position or pixel size"
-    else:
-        return
-    raise BlockdbdError(
-        f"{redact(other.location)} is not on the grid of {redact(first.location)}: they differ "
-        f"in {difference}. Resample them to one grid."
+def _is_on_grid(layer: FileLayer, grid: Grid, crs: str | None) -> bool:
+    return (
+        (layer.grid.width, layer.grid.height) == (grid.width, grid.height)
+        and _corners_agree(grid, layer.grid)
+        and (layer.crs is None or crs is None or same_crs(layer.crs, crs))
     )
 
 

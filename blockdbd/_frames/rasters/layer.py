@@ -1,9 +1,9 @@
 """The interface that every source of bands shows to a raster frame."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
 
 import numpy as np
 from dask.delayed import Delayed
@@ -23,6 +23,14 @@ class Band:
     nodata: tuple[float, ...] = ()
     scale: float = 1.0
     offset: float = 0.0
+    categorical: bool = False
+    #: Stored values outside these bounds are missing.
+    valid_range: tuple[float, float] | None = None
+
+    def with_nodata(self, keep_declared: bool, values: tuple[float, ...]) -> Self:
+        if keep_declared:
+            return replace(self, nodata=self.nodata + values)
+        return replace(self, nodata=values, valid_range=None)
 
     @property
     def is_packed(self) -> bool:
@@ -37,6 +45,8 @@ class Band:
     def usable(self, stored: np.ndarray, unmasked: np.ndarray | None) -> np.ndarray | None:
         """Mark the pixels that have a value, or give None if all have."""
         tests = [] if unmasked is None else [unmasked]
+        if self.valid_range:
+            tests += [stored >= self.valid_range[0], stored <= self.valid_range[1]]
         if stored.dtype.kind == "f":
             tests.append(np.isfinite(stored))
             for value in filter(np.isfinite, self.nodata):
@@ -75,8 +85,8 @@ class Layer(Protocol):
     @property
     def storage(self) -> Storage: ...
 
-    def only(self, names: Sequence[str]) -> "Layer":
-        """Drop the bands that are not named."""
+    def only(self, bands: Mapping[str, Band]) -> "Layer":
+        """Keep the bands that are named here, decoded as these are."""
 
     def within(self, window: Window) -> "Layer | Delayed":
         """Drop any data held for pixels outside a window."""

@@ -1,10 +1,23 @@
 """What the cells of a column mean, as numbers or as text."""
 
+import unicodedata
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_NOT_AVAILABLE = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none")
+from blockdbd._frames.tables.numerals import Numerals
+
+_NOT_AVAILABLE = ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "\\n")
+#: These mean "missing" among numbers, but may be the name of a class.
+_NO_NUMBER = (
+    *_NOT_AVAILABLE,
+    *("none", "missing", "nodata", "no data", "n/d", "-", "--", "\u2013", "\u2014", ".", "?"),
+    *("#div/0!", "#value!", "#num!", "#null!", "#ref!"),
+)
+#: A number in another notation, or with a unit or a bound; but not a date.
+_NEAR_NUMBER = r"^[<>$€£]?\s*[+-]?\d[\d.,]*(\s*[%€$]|\s+\S{1,5})?$"
+_DATE = r"^\d+\.\d{1,2}\.\d"
 _NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
 _WHOLE_FLOAT = r"^(0|-?[1-9]\d*)\.0$"
 _PROBED_CELLS = 32
@@ -46,25 +59,36 @@ def to_text(cells: pa.Array) -> pa.Array:
     if pa.types.is_nested(cells.type):
         cells = pa.array([None if cell is None else str(cell) for cell in cells.to_pylist()])
     text = pc.utf8_trim_whitespace(cells.cast(pa.string()))
+    if pc.starts_with(text, '="').true_count:  # How programs keep Excel from dropping zeros.
+        text = pc.replace_substring_regex(text, '^="(.*)"$', r"\1")
+    if pc.string_is_ascii(text).false_count:
+        text = _composed(text)
     # A column of integers with a gap is written so by pandas.
     if pc.ends_with(text, ".0").true_count:
         text = pc.replace_substring_regex(text, _WHOLE_FLOAT, r"\1")
     return _blank(text, pc.equal(text, ""))
 
 
-def without_not_available(text: pa.Array) -> pa.Array:
+def without_not_available(text: pa.Array, spellings: tuple[str, ...] = _NOT_AVAILABLE) -> pa.Array:
     """Empty the cells that spell out a missing value."""
-    return _blank(text, pc.is_in(pc.ascii_lower(text), pa.array(_NOT_AVAILABLE)))
+    return _blank(text, pc.is_in(pc.ascii_lower(text), pa.array(spellings)))
 
 
-def parse(cells: pa.Array) -> tuple[pa.Array, pa.Array | None]:
+def count_near_numbers(words: pa.Array) -> int:
+    text = to_text(words)
+    matches = (pc.match_substring_regex(text, pattern) for pattern in (_NEAR_NUMBER, _DATE))
+    return pc.and_not(*matches).true_count
+
+
+def parse(cells: pa.Array, numerals: Numerals) -> tuple[pa.Array, pa.Array | None]:
     """Read text as float64. Also give a mask of the cells that hold words, if any do."""
-    numbers = try_cast(cells, pa.float64())
-    if numbers is not None:
+    if numerals.is_plain and (numbers := try_cast(cells, pa.float64())) is not None:
         return numbers, None
-    text = without_not_available(to_text(cells))
-    numbers = try_cast(text, pa.float64())
-    if numbers is not None:
+    text = without_not_available(to_text(cells), _NO_NUMBER)
+    if numerals.is_plain and (numbers := try_cast(text, pa.float64())) is not None:
+        return numbers, None
+    text = numerals.to_plain(text)
+    if (numbers := try_cast(text, pa.float64())) is not None:
         return numbers, None
     truth = pc.index_in(pc.ascii_lower(text), pa.array(["false", "true"]))
     written = pc.if_else(pc.match_substring_regex(text, _NUMBER), text, None)
@@ -108,6 +132,13 @@ def _floats_to_text(cells: pa.Array) -> pa.Array:
     )
     integers = pc.if_else(whole, wide, None).cast(pa.int64()).cast(pa.string())
     return _blank(pc.coalesce(integers, cells.cast(pa.string())), pc.is_nan(wide))
+
+
+def _composed(text: pa.Array) -> pa.Array:
+    """Write each accented letter in one way, as macOS and Windows differ in this."""
+    encoded = text.dictionary_encode()
+    distinct = [unicodedata.normalize("NFC", each) for each in encoded.dictionary.to_pylist()]
+    return pa.array(distinct, pa.string()).take(encoded.indices)
 
 
 def _blank(cells: pa.Array, where: pa.Array) -> pa.Array:

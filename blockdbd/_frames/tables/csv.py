@@ -1,22 +1,33 @@
 """Delimited text, streamed as strings so that no type is guessed from the first rows."""
 
+import codecs
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, islice
+from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv
 
-from blockdbd._errors import BlockdbdError, listing
+from blockdbd._errors import BlockdbdError, counted, listing
 from blockdbd._frames import files
-from blockdbd._frames.names import require_distinct
+from blockdbd._frames.selection import Selection
+from blockdbd._frames.tables.dialect import Dialect, find_dialect
+from blockdbd._frames.tables.encoding import find_encoding
+from blockdbd._frames.tables.layout import refuse_summary
+from blockdbd._frames.tables.numerals import Numerals, find_numerals
 from blockdbd._frames.tables.profile import Batch, Profile
 from blockdbd._frames.tables.table import Piece, Table
 from blockdbd._locations import redact
 
 # Arrow reads some tens of these ahead.
 _BATCH_BYTES = 2**21
+_HEAD_BYTES = 2**20
 _FAULTS = (pa.ArrowException, UnicodeError)
+_BYTE_ORDER_MARK = "\ufeff"
+_END_OF_FILE = "\x1a"
 
 
 @dataclass(frozen=True)
@@ -24,61 +35,135 @@ class CsvFile:
     """One file, how it is written, and the columns to read from it."""
 
     location: str
-    delimiter: str
-    #: Each column's name, and that name as the header spells it.
-    header: dict[str, str]
+    encoding: str
+    dialect: Dialect
+    #: The bytes before the first data row, once the text is UTF-8.
+    skipped_bytes: int
+    numerals: Numerals
+    names: tuple[str, ...]
 
     def only(self, names: Sequence[str]) -> "CsvFile":
-        return replace(self, header={name: self.header[name] for name in names})
+        return replace(self, names=tuple(names))
 
     def batches(self) -> Iterator[Batch]:
-        spelt = list(self.header.values())
-        as_text = csv.ConvertOptions(
-            column_types=dict.fromkeys(spelt, pa.string()),
-            include_columns=spelt,
-            null_values=[""],
-            strings_can_be_null=True,
+        row, label, last = 0, redact(self.location), None
+        for rows in self._all_columns():
+            filled = _without_blank_rows(rows)
+            columns = {name: filled.column(self.dialect.columns[name]) for name in self.names}
+            batch = Batch(columns, len(filled), label, row, self.numerals, len(rows) - len(filled))
+            self._refuse_swallowed_rows(filled, batch)
+            yield batch
+            row, last = row + len(filled), filled if len(filled) else last
+        if last is not None:
+            refuse_summary([column[-1].as_py() for column in last.columns], label)
+
+    def _all_columns(self) -> Iterator[pa.RecordBatch]:
+        places = [str(place) for place in range(self.dialect.width)]
+        uneven: list[Any] = []
+
+        def judge(row: Any) -> str:
+            is_blank = not row.text.strip(f' \t\r\n"{self.dialect.delimiter}{_END_OF_FILE}')
+            uneven.extend([] if is_blank else [row])
+            return "skip" if is_blank else "error"
+
+        with files.reading(self.location, *_FAULTS), files.open_text(self.location) as stream:
+            text = pa.transcoding_input_stream(stream, self.encoding, "utf-8")
+            text.read(self.skipped_bytes)
+            try:
+                yield from csv.open_csv(
+                    text,
+                    csv.ReadOptions(
+                        use_threads=False, block_size=_BATCH_BYTES, column_names=places
+                    ),
+                    csv.ParseOptions(
+                        delimiter=self.dialect.delimiter,
+                        newlines_in_values=True,
+                        invalid_row_handler=judge,
+                    ),
+                    csv.ConvertOptions(
+                        column_types=dict.fromkeys(places, pa.string()),
+                        null_values=[""],
+                        strings_can_be_null=True,
+                    ),
+                )
+            except pa.ArrowInvalid as error:
+                if uneven:
+                    raise self._uneven(uneven[0]) from error
+                if "Empty CSV file" not in str(error):
+                    raise
+
+    def _uneven(self, row: Any) -> BlockdbdError:
+        return BlockdbdError(
+            f"The row {row.text[:80]!r} of {redact(self.location)} has "
+            f"{counted(row.actual_columns, 'cell')}, and the others have {row.expected_columns}. "
+            "The file may be cut short. If not, correct or delete that row."
         )
-        row = 0
-        with files.reading(self.location, *_FAULTS), self.stream(as_text) as reader:
-            for rows in reader:
-                columns = dict(zip(self.header, rows.columns, strict=True))
-                yield Batch(columns, rows.num_rows, redact(self.location), row)
-                row += rows.num_rows
 
-    def stream(self, conversion: csv.ConvertOptions | None = None) -> csv.CSVStreamingReader:
-        return csv.open_csv(
-            self.location,
-            csv.ReadOptions(use_threads=False, block_size=_BATCH_BYTES),
-            csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
-            conversion,
-        )
+    def _refuse_swallowed_rows(self, rows: pa.RecordBatch, batch: Batch) -> None:
+        """A quote that is not closed makes one cell of the rows after it."""
+        mark, more = re.escape(self.dialect.delimiter), self.dialect.width - 1
+        for cells in rows.columns:
+            if b"\n" in (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes():
+                whole_row = rf"\n[^\n{mark}]*({mark}[^\n{mark}]*){{{min(more, 999)}}}(\n|$)"
+                found = pc.and_(
+                    pc.match_substring_regex(cells, whole_row),
+                    pc.match_substring_regex(cells, rf"\n(.*{mark})?[+-]?[\d.,]+({mark}|\r?\n|$)"),
+                )
+                if found.true_count:
+                    raise BlockdbdError(
+                        f"A quote opens in {batch.place(pc.index(found, True).as_py())} and takes "
+                        "in the rows after it. Close or remove it."
+                    )
 
 
-def _inspect(location: str) -> CsvFile:
-    is_tsv = redact(location).lower().removesuffix(".gz").endswith(".tsv")
-    file = CsvFile(location, "\t" if is_tsv else ",", {})
-    with files.reading(location, *_FAULTS), file.stream() as reader:
-        spelt = reader.schema.names
-    # A column with no heading holds row labels from R or pandas, or is a trailing delimiter.
-    named = [heading for heading in spelt if heading.strip()]
-    if not named:
-        raise BlockdbdError(f"{redact(location)} has no header. Name the columns in its first row.")
-    require_distinct((heading.strip() for heading in named), redact(location))
-    return replace(file, header={heading.strip(): heading for heading in named})
+def _without_blank_rows(rows: pa.RecordBatch) -> pa.RecordBatch:
+    blank = None
+    for cells in rows.columns:
+        empty = pc.utf8_is_space(cells).fill_null(True)
+        blank = empty if blank is None else pc.and_(blank, empty)
+        if not blank.true_count:
+            return rows
+    return rows.filter(pc.invert(blank))
+
+
+def _inspect(location: str, selection: Selection, notices: list[str]) -> CsvFile:
+    label, (encoding, guessed) = redact(location), find_encoding(location, selection.encoding)
+    with files.reading(location, *_FAULTS), files.open_text(location) as stream:
+        data = stream.read(_HEAD_BYTES)
+        head = codecs.getincrementaldecoder(encoding)().decode(data)
+    if len(data) == _HEAD_BYTES:
+        head = head[: max(head.rfind("\n"), head.rfind("\r")) + 1]
+    dialect = find_dialect(head.lstrip(_BYTE_ORDER_MARK), label)
+    marks = head[: len(head) - len(head.lstrip(_BYTE_ORDER_MARK))]
+    skipped = len((marks + dialect.preamble).encode())
+    file = CsvFile(location, encoding, dialect, skipped, Numerals(), tuple(dialect.columns))
+    if selection.decimal:
+        numerals = Numerals(selection.decimal, trusts_groups=True)
+    else:
+        # A file with commas between its cells all but always has decimal points.
+        batches = islice(file.batches(), 1 if dialect.delimiter == "," else None)
+        columns = (list(batch.columns.values()) for batch in batches)
+        numerals = find_numerals(columns, trusts_point=dialect.delimiter != ";")
+    if guessed:
+        notices.append(f"{label} was read as {encoding}. If its text looks wrong, give --encoding.")
+    if dialect.header_line > 1:
+        notices.append(f"The header of {label} is taken from line {dialect.header_line}.")
+    return replace(file, numerals=numerals)
 
 
 class CsvTable(Table):
     """Files with the same columns, one after another. Each is one partition."""
 
-    def __init__(self, locations: Sequence[str]) -> None:
-        self._files = [_inspect(location) for location in locations]
+    def __init__(self, locations: Sequence[str], selection: Selection) -> None:
+        notices: list[str] = []
+        self._files = [_inspect(location, selection, notices) for location in locations]
         self._row_counts: list[int] = []
+        self.notices = tuple(notices)
         self.label = files.describe(locations)
         self.sources = tuple(map(redact, locations))
-        self.types = dict.fromkeys(self._files[0].header, pa.string())
+        self.types = dict.fromkeys(self._files[0].names, pa.string())
         for file in self._files[1:]:
-            if differing := sorted(file.header.keys() ^ self.types.keys()):
+            if differing := sorted(set(file.names) ^ self.types.keys()):
                 raise BlockdbdError(
                     f"{self.sources[0]} and {redact(file.location)} differ in the columns "
                     f"{listing(differing)}. Give files that have the same columns."
@@ -89,12 +174,15 @@ class CsvTable(Table):
             yield from file.only(names).batches()
 
     def survey(self, profile: Profile) -> None:
-        self._row_counts = []
+        self._row_counts, blank_rows = [], 0
         for file in self._files:
             before = profile.row_count
-            for batch in file.only(profile.names or list(self.types)[:1]).batches():
+            for batch in file.only(profile.names).batches():
                 profile.add(batch)
+                blank_rows += batch.blank_rows
             self._row_counts.append(profile.row_count - before)
+        if blank_rows:
+            self.notices += (f"Skipped, and not numbered: {counted(blank_rows, 'blank row')}.",)
 
     def split(self, names: Sequence[str], size: int | None) -> list[tuple[int, Piece]]:
         starts = accumulate(self._row_counts, initial=0)

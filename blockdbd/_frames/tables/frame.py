@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyproj
 from dask.delayed import Delayed, delayed
 
 from blockdbd._errors import BlockdbdError, listing
-from blockdbd._frames.base import Block, Frame, Partition, Selection
-from blockdbd._frames.names import require, require_aux
+from blockdbd._frames.base import Block, Frame, Partition
+from blockdbd._frames.classes import encode_text
+from blockdbd._frames.names import require
+from blockdbd._frames.roles import Roles, check_variable_count
+from blockdbd._frames.selection import Selection
 from blockdbd._frames.tables import cells
 from blockdbd._frames.tables.profile import Batch, Profile, not_a_number
 from blockdbd._frames.tables.table import Piece, Table
@@ -22,6 +27,9 @@ class TablePartition:
     first_row: int
     schema: Schema
     integer_ids: bool
+    #: The columns whose classes are text, and the values that mean "missing" in each column.
+    text_columns: frozenset[str]
+    nodata: dict[str, tuple[float, ...]]
 
     def blocks(self) -> Iterator[Block]:
         first_row = self.first_row
@@ -31,18 +39,33 @@ class TablePartition:
 
     def _block(self, batch: Batch, first_row: int) -> Block:
         columns, missing, valid = {}, {}, None
+        labels: dict[str, dict[int, str]] = {}
         for column in self.schema.columns:
-            columns[column.name], usable = cells.to_numpy(batch.numbers(column.name), column.dtype)
+            columns[column.name], usable = self._read(batch, column, labels)
             if usable is not None:
                 missing[column.name] = batch.row_count - int(np.count_nonzero(usable))
                 valid = usable if valid is None else valid & usable
         ids = self._ids(batch, valid)
         if valid is None:
             units = np.arange(first_row, first_row + batch.row_count, dtype=np.int64)
-            return Block(units, columns, batch.row_count, ids=ids)
+            return Block(units, columns, batch.row_count, ids=ids, labels=labels)
         rows = np.flatnonzero(valid)
         columns = {name: values.take(rows) for name, values in columns.items()}
-        return Block(rows + first_row, columns, batch.row_count, missing, ids)
+        return Block(rows + first_row, columns, batch.row_count, missing, ids, labels)
+
+    def _read(
+        self, batch: Batch, column: Column, labels: dict[str, dict[int, str]]
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        name, nodata = column.name, self.nodata[column.name]
+        if name in self.text_columns:
+            text = cells.without_not_available(cells.to_text(batch.columns[name]))
+            text = cells.without_not_available(text, ("", *(f"{each:.16g}" for each in nodata)))
+            codes, labels[name] = encode_text(name, text)
+            return codes, codes != 0 if text.null_count else None
+        values, usable = cells.to_numpy(batch.numbers(name), column.dtype)
+        for each in nodata:
+            usable = values != each if usable is None else usable & (values != each)
+        return values, usable
 
     def _ids(self, batch: Batch, valid: np.ndarray | None) -> pa.Array | None:
         name = self.schema.id_column
@@ -69,32 +92,48 @@ class TableFrame(Frame):
         id_column = (
             None if selection.id is None else require(selection.id, table.types, table.label)
         )
-        if selection.aux is None:
-            unused = table.index_columns | {id_column}
-            wanted = [name for name in table.types if name not in unused]
-        else:
-            wanted = require_aux(selection.aux, table.types, table.label)
-        profile = _survey(table, wanted, id_column)
-        if selection.aux is None:
-            columns, self.notices = _numeric_columns(table, wanted, profile)
-        else:
-            columns = [_named_column(table, name, profile) for name in wanted]
-        aux = tuple(column.name for column in columns)
+        roles = Roles.find(selection, table.types, table.label, "column")
+        coordinates = _coordinates(table, selection)
+        unused = table.index_columns | {id_column}
+        candidates = roles.aux or [name for name in table.types if name not in unused]
+        check_variable_count(len(candidates))
+        undecided = roles.columns(candidates, coordinates or ())
+        profile = _survey(table, [n for n in undecided if not roles.is_categorical(n)], id_column)
+        self.notices = table.notices
+        if roles.aux is None:
+            candidates, notices = _default_aux(table, candidates, roles, profile)
+            self.notices += notices
+        aux = roles.auxiliaries(candidates)
+        columns, text_columns = [], set()
+        for name in roles.columns(aux, coordinates or ()):
+            dtype = _dtype(table, name, profile)
+            if dtype is None:
+                _require_classes(table, name, name in (coordinates or ()), roles)
+                text_columns.add(name)
+            columns.append(Column(name, dtype or "int64", not dtype or roles.is_categorical(name)))
+        crs = selection.crs and pyproj.CRS(selection.crs).to_wkt()
 
-        self.schema = Schema(tuple(columns), aux, id_column)
+        self.schema = Schema(
+            tuple(columns), tuple(aux), id_column, coordinates, crs, None, roles.stratify_by
+        )
         self.sources = table.sources
         self._table = table
-        self._integer_ids = profile.integer_ids
-        self._read = list(aux if id_column is None or id_column in aux else (*aux, id_column))
+        self._as_partition = partial(
+            TablePartition,
+            schema=self.schema,
+            integer_ids=profile.integer_ids,
+            text_columns=frozenset(text_columns),
+            nodata={name: selection.nodata_of(name)[1] for name in self.schema.names},
+        )
+        self._read = list(dict.fromkeys([*self.schema.names, *filter(None, [id_column])]))
         self._pieces = table.split(self._read, selection.partition_size)
         self.partition_count = len(self._pieces)
 
     def partition(self, index: int) -> Partition | Delayed:
         first_row, piece = self._pieces[index]
         if isinstance(piece, Delayed):
-            schema = delayed(self.schema, traverse=False)
-            return delayed(TablePartition)(piece, first_row, schema, self._integer_ids)
-        return TablePartition(piece, first_row, self.schema, self._integer_ids)
+            return delayed(self._as_partition)(piece, first_row)
+        return self._as_partition(piece, first_row)
 
     def fingerprint(self) -> str:
         return self._table.fingerprint(self._read)
@@ -125,39 +164,48 @@ def _dtype(table: Table, name: str, profile: Profile) -> str | None:
     return "int64" if tally.integral and tally.numbers else "float64"
 
 
-def _named_column(table: Table, name: str, profile: Profile) -> Column:
-    dtype = _dtype(table, name, profile)
-    if dtype is not None:
-        return Column(name, dtype)
-    if name in profile.tallies:
-        held = f"text, such as {profile.tallies[name].first_word}"
-    elif pa.types.is_dictionary(table.types[name]):
-        held = "categories"
-    else:
-        held = f"values of type {table.types[name]}"
-    raise BlockdbdError(
-        f"Column {name!r} holds {held}. Auxiliaries must be numbers: recode it, or leave it out."
-    )
+def _coordinates(table: Table, selection: Selection) -> tuple[str, str] | None:
+    if selection.coordinates is None:
+        if selection.crs:
+            raise BlockdbdError("--crs on a table needs its coordinate columns: --coordinates X,Y.")
+        return None
+    x, y = (require(name, table.types, table.label) for name in selection.coordinates)
+    return x, y
 
 
-def _numeric_columns(
-    table: Table, names: list[str], profile: Profile
-) -> tuple[list[Column], tuple[str, ...]]:
-    """Choose every column of numbers, and say which others there were."""
-    columns, others = [], []
-    for name in names:
-        dtype, tally = _dtype(table, name, profile), profile.tallies.get(name)
-        is_blank = pa.types.is_null(table.types[name]) or (
-            tally is not None and profile.row_count > 0 and not tally.numbers
-        )
-        if dtype is None or is_blank:
-            others.append(name)
-        else:
-            columns.append(Column(name, dtype))
-    if not columns:
+def _is_words(stored: pa.DataType) -> bool:
+    return cells.is_text(stored) or pa.types.is_dictionary(stored)
+
+
+def _require_classes(table: Table, name: str, is_coordinate: bool, roles: Roles) -> None:
+    """Text is taken as classes unasked. Dates and the like are not."""
+    if is_coordinate:
+        raise BlockdbdError(f"The coordinate {name!r} must hold numbers, such as decimal degrees.")
+    if not (_is_words(table.types[name]) or roles.is_categorical(name)):
         raise BlockdbdError(
-            f"There is no column of numbers to balance on in {table.label}, whose columns are: "
-            f"{listing(table.types) or 'none'}. Add a numeric auxiliary variable."
+            f"Column {name!r} holds values of type {table.types[name]}. Recode it as numbers, "
+            "name it in --categorical, or leave it out."
         )
+
+
+def _default_aux(
+    table: Table, names: list[str], roles: Roles, profile: Profile
+) -> tuple[list[str], tuple[str, ...]]:
+    """Choose every column of numbers, or else every one of text, and say which others there are."""
+
+    def is_blank(name: str) -> bool:
+        tally = profile.tallies.get(name)
+        is_unfilled = tally and profile.row_count > 0 and not (tally.numbers or tally.words)
+        return bool(is_unfilled) or pa.types.is_null(table.types[name])
+
+    filled = [name for name in names if not is_blank(name) and name != roles.stratify_by]
+    chosen = [n for n in filled if n in roles.categorical or _dtype(table, n, profile)]
+    chosen = chosen or [name for name in filled if _is_words(table.types[name])]
+    if not (chosen or roles.stratify_by):
+        raise BlockdbdError(
+            f"There is no column to balance on in {table.label}, whose columns are: "
+            f"{listing(table.types) or 'none'}. Add an auxiliary variable."
+        )
+    others = [name for name in names if name not in chosen and name != roles.stratify_by]
     notice = f"Left out as not numeric: {listing(others)}."
-    return columns, (notice,) if others else ()
+    return chosen or [str(roles.stratify_by)], (notice,) if others else ()

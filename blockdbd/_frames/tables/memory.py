@@ -149,10 +149,10 @@ def _objects_to_text(objects: np.ndarray, mask: np.ndarray | None) -> pa.Array:
     try:
         return pa.array(objects, pa.string(), mask=empty)
     except pa.ArrowException:
-        return pa.array([_written(cell) for cell in objects], pa.string(), mask=empty)
+        return pa.array([written(cell) for cell in objects], pa.string(), mask=empty)
 
 
-def _written(cell: object) -> str:
+def written(cell: object) -> str:
     if isinstance(cell, float | np.floating):
         return repr(float(cell)).removesuffix(".0")
     return str(cell)

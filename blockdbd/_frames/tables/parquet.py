@@ -143,8 +143,8 @@ def _members(locations: Sequence[str]) -> Iterator[tuple[str, dict[str, str | No
         members = [path for path, parts in paths.items() if _is_data(parts)]
         if not members:
             raise BlockdbdError(
-                f"The folder {redact(location)} holds no Parquet file and is not a Zarr store. "
-                "To read rasters or CSV files, name the files themselves."
+                f"The folder {redact(location)} holds no raster or Parquet file and is not a Zarr "
+                "store. To read other files, name the files themselves."
             )
         for path in members:
             pairs = [unquote(part).split("=", 1) for part in paths[path][:-1] if "=" in part]

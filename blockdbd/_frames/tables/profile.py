@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from blockdbd._errors import BlockdbdError
 from blockdbd._frames.tables import cells
+from blockdbd._frames.tables.numerals import Numerals
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,9 @@ class Batch:
     #: The file or object that holds them, and the number there of the first, from 0.
     source: str
     row_in_source: int
+    numerals: Numerals = field(default_factory=Numerals)
+    #: How many blank rows among these were dropped.
+    blank_rows: int = 0
 
     def place(self, row: int) -> str:
         return f"data row {self.row_in_source + row + 1} of {self.source}"
@@ -33,7 +37,7 @@ class Batch:
         if cells.numeric_dtype(column.type):
             return column
         numbers, words = cells.parse(
-            column if cells.is_text(column.type) else cells.to_text(column)
+            column if cells.is_text(column.type) else cells.to_text(column), self.numerals
         )
         if words is not None:
             raise not_a_number(name, self.word(name, words))
@@ -43,7 +47,8 @@ class Batch:
 def not_a_number(name: str, word: str) -> BlockdbdError:
     return BlockdbdError(
         f"Column {name!r} should hold numbers but has {word}. "
-        "Correct that cell, or empty it if the value is missing."
+        "Correct that cell, or empty it if the value is missing. Give --decimal if the decimal "
+        "mark is in doubt, or --categorical if the column holds classes."
     )
 
 
@@ -65,10 +70,12 @@ class Tally:
         column = batch.columns[name]
         if not cells.is_text(column.type):
             column = cells.to_text(column)
-        numbers, words = cells.parse(column)
+        numbers, words = cells.parse(column, batch.numerals)
         self.numbers += len(numbers) - numbers.null_count
         if words is not None:
-            self.words += words.true_count
+            near = cells.count_near_numbers(column.filter(words))
+            self.numbers += near
+            self.words += words.true_count - near
             self.first_word = self.first_word or batch.word(name, words)
         self.integral = self.integral and cells.try_cast(numbers, pa.int64()) is not None
 

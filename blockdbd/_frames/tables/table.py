@@ -23,6 +23,8 @@ class Table(ABC):
     label: str
     sources: tuple[str, ...]
     types: dict[str, pa.DataType]
+    #: Sentences for the summary, on how the files were read.
+    notices: tuple[str, ...] = ()
     #: Columns that label the rows. They are read only when they are named.
     index_columns: frozenset[str] = frozenset()
 

@@ -8,8 +8,8 @@ from rasterio.env import get_gdal_config
 
 from blockdbd._errors import BlockdbdError
 from blockdbd._frames import open_frame
-from blockdbd._frames.base import Selection
 from blockdbd._frames.rasters.gdal import FileLayer
+from blockdbd._frames.selection import Selection
 
 ROTATED = rasterio.Affine(0.1, 0.07, 500.3, 0.03, -0.3, 700.7)
 
@@ -123,25 +123,11 @@ def test_open_frame__several_files(read, write_tif, values):
 
 
 @pytest.mark.parametrize(
-    ("rows", "profile", "message"),
-    [
-        (60, {}, "size"),
-        (70, {"crs": "EPSG:32618"}, "reference system"),
-        (70, {"transform": rasterio.Affine(0.1, 0, 500.35, 0, -0.3, 700.7)}, "position"),
-    ],
-)
-def test_open_frame__other_grid(read, write_tif, values, rows, profile, message):
-    paths = [write_tif("a.tif", values), write_tif("b.tif", values[:, :rows], **profile)]
-    with pytest.raises(BlockdbdError, match=rf"b\.tif is not on the grid.*{message}"):
-        read(paths)
-
-
-@pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"aux": ["zz"]}, "no band 'zz'.*a_1, a_2, x, y"),
         ({"aux": ["x", "x"]}, "x twice"),
-        ({"aux": ()}, "auxiliaries is empty"),
+        ({"aux": ()}, "names no variable"),
         ({"id": "a_1"}, "no id column"),
     ],
 )

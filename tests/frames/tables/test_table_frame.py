@@ -12,7 +12,7 @@ import pytest
 
 from blockdbd._errors import BlockdbdError
 from blockdbd._frames import open_frame
-from blockdbd._frames.base import Selection
+from blockdbd._frames.selection import Selection
 from blockdbd._frames.tables import csv
 
 KINDS = ["pandas", "objects", "dask", "csv", "csv files", "parquet", "folder"]
@@ -105,7 +105,6 @@ def test_open_frame__text_among_numbers(stored_as, kind, aux):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"aux": ["soil"]}, "'soil' holds text"),
         ({"aux": ["zz"]}, "no column 'zz'.*plot, a, "),
         ({"id": "zz"}, "no column 'zz'"),
     ],
@@ -146,11 +145,11 @@ def test_open_frame__csv_type_changes_late(read, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("t.csv", b"", r"Cannot read .*t\.csv"),
-        ("t.csv", b"a,b\n1,2\n3", r"Cannot read .*t\.csv"),
-        ("t.csv", b"\xff\xfea\x00", r"Cannot read .*t\.csv"),
+        ("t.csv", b"", "t\\.csv is empty"),
+        ("t.csv", b"a,b\n1,2\n3", "row '3' of .*t\\.csv has 1 cell"),
+        ("t.csv", b"\xff\xfea\x00\n\x001", "Cannot read .*t\\.csv"),
         ("t.csv", b"a,a\n1,2\n", "is named a"),
-        ("t.csv", b"a\nclay\n", "no column of numbers"),
+        ("t.csv", b"a,b\nNA,NA\n", "no column to balance on"),
         ("t.parquet", b"PAR1 cut short", r"Cannot read .*t\.parquet"),
     ],
 )
@@ -205,8 +204,9 @@ def test_open_frame__categories_and_dates(read):
     table = pd.DataFrame({"a": 1, "c": pd.Categorical([3, 4]), "d": pd.Timestamp("2020")})
     assert read(table).frame.notices == ("Left out as not numeric: c, d.",)
     assert read(table, id="c").ids == [3, 4]
-    with pytest.raises(BlockdbdError, match="'c' holds categories"):
-        read(table, ["c"])
+    assert sorted(read(table, ["c"]).labels["c"].values()) == ["3", "4"]
+    with pytest.raises(BlockdbdError, match="'d' holds values of type timestamp"):
+        read(table, ["d"])
 
 
 @pytest.mark.parametrize("kind", ["plain", "big-endian", "masked", "memmap", "dask", "filtered"])

@@ -1,0 +1,34 @@
+"""Classes that are text travel as codes, which need no pass over the data to agree on."""
+
+import hashlib
+
+import numpy as np
+import pyarrow as pa
+
+from blockdbd._errors import BlockdbdError
+
+MOST_CLASSES = 1_000
+MOST_USER_STRATA = 10_000
+
+
+def encode_text(name: str, text: pa.Array) -> tuple[np.ndarray, dict[int, str]]:
+    """Give each cell's int64 code, which is 0 for a null, and the text behind each code."""
+    encoded = text.dictionary_encode()
+    check_class_count(name, len(encoded.dictionary), MOST_USER_STRATA)
+    labels = encoded.dictionary.to_pylist()
+    codes = np.array([*map(_code, labels), 0], np.int64)
+    cells = codes[encoded.indices.fill_null(len(labels)).to_numpy()]
+    return cells, dict(zip(codes.tolist(), labels, strict=False))
+
+
+def check_class_count(name: str, count: int, most: int) -> None:
+    if count > most:
+        raise BlockdbdError(
+            f"{name!r} has more than {most:,} classes, which is the limit. If it names the units, "
+            "give it as --id. If it is a measurement, do not use it as classes."
+        )
+
+
+def _code(label: str) -> int:
+    # 52 bits, which float64 holds exactly.
+    return int.from_bytes(hashlib.sha256(label.encode()).digest()[:8]) >> 12
