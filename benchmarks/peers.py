@@ -16,12 +16,12 @@ import numpy as np
 import pandas as pd
 from reporting import table
 
-from blockdbd._build import make_job
 from blockdbd._cli.printing import rounded
 from blockdbd._comparison.contenders import contenders
 from blockdbd._comparison.population import load_population
 from blockdbd._comparison.simulation import simulate
 from blockdbd._pipeline.progress import no_bars
+from blockdbd._pipeline.run import Job
 
 LANDSAT = "LT52240631988227CUB02_B"
 TERRAIN = slice(1, 10)
@@ -43,8 +43,8 @@ def rows(name, options, reference):
     if isinstance(aux, slice):
         columns = list(pd.read_parquet(source[0]).columns)
         aux, target = columns[aux], columns[target]
-    job = make_job(source, n=n, aux=aux, seed=1)
-    population = load_population(source, job, target, most_units)
+    job = Job.from_options(source, {"n": n, "aux": aux, "seed": 1, "carried": [target]})
+    population = load_population(job, target, most_units)
     x = np.column_stack([population.frame.rows.columns[each] for each in job.frame.schema.aux])
     x = x.astype(np.float64)
     population = replace(population, points=(x - x.mean(axis=0)) / x.std(axis=0, ddof=1))

@@ -1,18 +1,15 @@
 """From a source and the user's options to a design."""
 
 import logging
+from collections.abc import Mapping
 from typing import Any, Literal
 
-from blockdbd._checks import Names, name_list, whole_number
-from blockdbd._core.keys import checked_seed
+from blockdbd._checks import Names
 from blockdbd._design import Design, open_design
-from blockdbd._frames import open_frame
-from blockdbd._frames.base import Selection
 from blockdbd._locations import Location
 from blockdbd._pipeline.progress import progress_bars
 from blockdbd._pipeline.run import Job, build_in_memory, complete_build, start_build
 from blockdbd._pipeline.schedulers import choose_scheduler
-from blockdbd._pipeline.settings import Settings
 from blockdbd._store.format import open_place, read_marker
 
 _log = logging.getLogger("blockdbd")
@@ -26,6 +23,19 @@ def build_design(
     seed: int | None = None,
     *,
     id: str | None = None,
+    categorical: Names | None = None,
+    aux_weights: Mapping[str, float] | str | None = None,
+    scale: bool = True,
+    nodata: Any = None,
+    mask: Location | None = None,
+    coordinates: Names | None = None,
+    crs: Any = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    stratify_by: Location | None = None,
+    allocation: Any = "proportional",
+    min_per_stratum: int | None = None,
     n_strata: int | None = None,
     sequence_length: int | Literal["all"] | None = None,
     method: str = "circular",
@@ -55,6 +65,29 @@ def build_design(
         One seed gives one design. Without it a seed is generated, and kept as `Design.seed`.
     id : str, optional
         A table's column that names its units. By default rows are numbered from 0.
+    categorical : list of str, optional
+        Auxiliaries that hold classes, as text and rasters with a colour table always do.
+    aux_weights : dict, optional
+        Factors on the distances along some variables. The default is 1.
+    scale : bool
+        Standardise each variable. If false, distances are taken in the variables' own units.
+    nodata : number, "none", list or dict, optional
+        Further values that mean "missing"; "none" ignores the ones that a file declares.
+        A dict gives them by variable.
+    mask : path, optional
+        Polygons, or a raster that is 0 or nodata outside the frame, in any CRS.
+    coordinates : two names, optional
+        A table's columns for x and y.
+    crs : str, optional
+        The coordinates' reference system, for a source that has none.
+    encoding, decimal, sheet : str, optional
+        A text file's encoding and decimal mark, if it does not show them; a workbook's sheet.
+    stratify_by : str or path, optional
+        Your own strata: a column or band, a class raster, or polygons as "FILE:ATTRIBUTE".
+    allocation : str, path, dict or DataFrame
+        "proportional", "equal", "neyman:VARIABLE", or the sample size of each of your strata.
+    min_per_stratum : int, optional
+        The least sample size in each of your strata. A smaller stratum is taken whole.
     n_strata : int, optional
         By default one stratum for about 100 sample units.
     sequence_length : int or "all", optional
@@ -86,24 +119,12 @@ def build_design(
     >>> len(sample.units), float(sample.units.weight.sum())
     (50, 1000.0)
     """
+    options = dict(locals())
     place = None if store is None else open_place(store)
     if place:
         read_marker(place)  # Refuses a foreign path before a large source is opened.
     with choose_scheduler(workers, scheduler) as tasks, progress_bars(progress) as bars:
-        job = make_job(
-            source,
-            n=n,
-            aux=aux,
-            seed=seed,
-            id=id,
-            n_strata=n_strata,
-            sequence_length=sequence_length,
-            method=method,
-            iterations=iterations,
-            temperature=temperature,
-            cooling=cooling,
-            partition_size=partition_size,
-        )
+        job = Job.from_options(source, options)
         if place is None:
             return Design(*build_in_memory(job, tasks, bars))
         if plan := start_build(job, place, overwrite=overwrite):
@@ -113,22 +134,3 @@ def build_design(
         else:
             _log.info("The store already holds this design. --overwrite builds it afresh.")
     return open_design(place.location)
-
-
-def make_job(
-    source: Any,
-    *,
-    seed: int | None = None,
-    aux: Names | None = None,
-    id: str | None = None,
-    partition_size: int | None = None,
-    **settings: Any,
-) -> Job:
-    """Check the options that shape a design, then open the source."""
-    checked = Settings(seed=checked_seed(seed), **settings)
-    if partition_size is not None:
-        partition_size = whole_number("The partition size", partition_size, 1)
-    selection = Selection(
-        aux=None if aux is None else name_list(aux, "--aux"), id=id, partition_size=partition_size
-    )
-    return Job(open_frame(source, selection), selection, checked, seed is not None)

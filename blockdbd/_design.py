@@ -1,6 +1,7 @@
 """What a user holds after a build."""
 
-import numpy as np
+from typing import Any
+
 import pandas as pd
 
 from blockdbd._core.keys import checked_seed
@@ -11,7 +12,9 @@ from blockdbd._store.catalog import Catalog
 from blockdbd._store.format import open_place
 from blockdbd._store.reader import StoredDesign
 from blockdbd._store.rows import Rows
+from blockdbd._survey.output import whole_file
 from blockdbd._survey.summary import describe
+from blockdbd._survey.units import strata_table
 
 
 class Design:
@@ -43,17 +46,7 @@ class Design:
     @property
     def strata(self) -> pd.DataFrame:
         """A row for each stratum: its sizes, the step between its starts, and its probability."""
-        strata = self._catalog.strata
-        return pd.DataFrame(
-            {
-                "stratum": np.arange(len(strata.step)),
-                "population_size": strata.population_size,
-                "sample_size": strata.sample_size,
-                "sequence_length": strata.sequence_length,
-                "step": strata.step,
-                "inclusion_probability": strata.sample_size / strata.population_size,
-            }
-        )
+        return strata_table(self._catalog)
 
     def draw(self, seed: int | None = None) -> Sample:
         """Draw a sample: one uniform start in each stratum, and the window that follows it.
@@ -69,6 +62,29 @@ class Design:
         starts = draw_starts(self.seed, seed, strata.sequence_length, strata.step)
         positions = window_positions(starts, strata.sample_size, strata.sequence_length)
         return Sample(self._catalog, self._sequences.take(positions), seed)
+
+    def write_stratum_map(
+        self, path: Location, source: Any = None, *, overwrite: bool = False, progress: bool = False
+    ) -> None:
+        """Write each pixel's stratum as a GeoTIFF. This reads the population again.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. Pixels outside the frame are 65535, its nodata value.
+        source : optional
+            The population, if it is an object or its files have moved.
+        overwrite : bool
+            Replace a file that is not a map of strata.
+        progress : bool
+            Show a progress bar on standard error.
+        """
+        # Imported here, so that drawing does not wait for GDAL.
+        from blockdbd._pipeline.stratum_map import is_stratum_map, reopen_raster, write_stratum_map
+
+        frame = reopen_raster(self._catalog, source)
+        with whole_file(path, is_stratum_map, overwrite=overwrite) as partial:
+            write_stratum_map(self._catalog, frame, partial, progress)
 
     def __str__(self) -> str:
         return describe(self._catalog)

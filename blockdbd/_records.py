@@ -42,7 +42,8 @@ class RecordedDesign:
         best, most_shared = None, 0
         for recorded_seed in reversed(seeds):
             sample = self.design.draw(recorded_seed)
-            shared = len(listed & set(sample.units.unit_id.astype(str)))
+            drawn = sample.units.unit_id.astype(str).tolist()
+            shared = len(set(sheet.ids_among(drawn)) & set(drawn))
             if shared == len(listed):
                 return sample
             if shared > most_shared:

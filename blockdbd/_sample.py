@@ -10,9 +10,11 @@ import pandas as pd
 from blockdbd._checks import Names, name_list
 from blockdbd._errors import BlockdbdWarning
 from blockdbd._estimation.survey import Survey
+from blockdbd._locations import Location
 from blockdbd._store.catalog import Catalog
 from blockdbd._store.rows import Rows
 from blockdbd._survey.field import FieldSheet
+from blockdbd._survey.output import write_table
 from blockdbd._survey.units import unit_ids, units_table
 
 
@@ -32,6 +34,19 @@ class Sample:
         """A row for each unit: `unit_id`, `stratum`, `inclusion_probability`, `weight`, ..."""
         sizes = self._catalog.strata.sample_size
         return units_table(self._catalog, self._rows, np.repeat(np.arange(len(sizes)), sizes))
+
+    def write(self, path: Location, *, overwrite: bool = False) -> None:
+        """Write the units to a file, whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            Its ending sets the format: .csv, .parquet, .xlsx, .json, .gpkg, .geojson, .gpx, or
+            .ceo.csv for Collect Earth Online.
+        overwrite : bool
+            Replace a file that holds anything but an earlier list of plots.
+        """
+        write_table(self.units, path, overwrite=overwrite, schema=self._catalog.schema)
 
     def estimate(self, field: Any, y: Names, *, confidence: float = 0.95) -> pd.DataFrame:
         """Estimate the population's total and mean of each measured variable.

@@ -44,19 +44,19 @@ def compare(
     \b
       blockdbd compare forest.tif --aux x,y,cover --y height -n 500
     """
-    from blockdbd._build import make_job
     from blockdbd._cli.printing import comparison_text
     from blockdbd._comparison.contenders import contenders
     from blockdbd._comparison.population import load_population
     from blockdbd._comparison.simulation import BATCHES, simulate, with_plots_saved
     from blockdbd._errors import listing
     from blockdbd._pipeline.progress import progress_bars
-    from blockdbd._survey.output import check_format, write_table
+    from blockdbd._pipeline.run import Job
+    from blockdbd._survey.output import choose_format, write_table
 
     if output:
-        check_format(output)
-    job = make_job(list(source), **options)
-    population = load_population(list(source), job, y, max_units)
+        choose_format(output)
+    job = Job.from_options(list(source), options | {"carried": y and [y]})
+    population = load_population(job, y, max_units)
     size, n, ours = len(population.points), job.settings.n, f"blockdbd {job.settings.method}"
     with progress_bars(on_terminal()) as bars:
         table = simulate(population, contenders(population, job), draws, job.settings.seed, bars)

@@ -41,7 +41,7 @@ def demo(folder: Path) -> None:
     click.echo(f"{design}\n")
 
     sample = design.draw(seed=7)
-    write_table(sample.units, plots, overwrite=True)
+    sample.write(plots, overwrite=True)
     RecordedDesign(store).record(sample)
     field = sample.units[["unit_id"]].assign(volume=landscape.volume.flat[sample.units.unit_id])
     write_table(field, field_sheet, overwrite=True)

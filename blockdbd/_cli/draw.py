@@ -11,7 +11,14 @@ from blockdbd._locations import redact
 
 @click.command(short_help="Draw a sample from a stored design.")
 @click.argument("store")
-@click.option("-o", "--output", required=True, metavar="FILE", help="A .csv or .parquet file.")
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    metavar="FILE",
+    help="Its ending sets the format: .csv, .parquet, .xlsx, .json, .gpkg, .geojson, .gpx, "
+    "or .ceo.csv for Collect Earth Online.",
+)
 @click.option("--seed", type=int, metavar="S", help="[default: generated, printed and stored]")
 @replace_option
 def draw(store: str, output: str, seed: int | None, overwrite: bool) -> None:
@@ -23,11 +30,10 @@ def draw(store: str, output: str, seed: int | None, overwrite: bool) -> None:
       blockdbd draw forest.zarr --seed 7 -o plots.csv
     """
     from blockdbd._records import RecordedDesign
-    from blockdbd._survey.output import write_table
 
     recorded = RecordedDesign(store)
     sample = recorded.design.draw(seed)
-    write_table(sample.units, output, overwrite=overwrite)
+    sample.write(output, overwrite=overwrite)
     recorded.record(sample)
     design = recorded.design
     click.echo(

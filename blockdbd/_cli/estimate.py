@@ -2,7 +2,7 @@
 
 import click
 
-from blockdbd._cli.options import replace_option
+from blockdbd._cli.options import replace_option, sheet_options
 
 
 @click.command(short_help="Turn field results into estimates with their errors.")
@@ -25,6 +25,7 @@ from blockdbd._cli.options import replace_option
     metavar="FILE",
     help="Write each stratum's part of the variance to this file.",
 )
+@sheet_options
 @replace_option
 def estimate(
     store: str,
@@ -35,6 +36,7 @@ def estimate(
     output: str | None,
     parts_file: str | None,
     overwrite: bool,
+    **reading: str | None,
 ) -> None:
     """Estimate totals and means for the whole population from the measured plots.
 
@@ -48,7 +50,7 @@ def estimate(
     from blockdbd._survey.field import FieldSheet
     from blockdbd._survey.output import write_table
 
-    recorded, sheet = RecordedDesign(store), FieldSheet(field_sheet)
+    recorded, sheet = RecordedDesign(store), FieldSheet(field_sheet, **reading)
     sample = recorded.sample_for(sheet, seed)
     estimates = sample.estimate(sheet, y, confidence=confidence)
     parts = sample.variance_by_stratum(sheet, y)

@@ -26,6 +26,20 @@ def _length(context: click.Context, option: click.Parameter, value: str | None) 
     return int(value) if value is not None and value.lstrip("-").isdecimal() else value
 
 
+sheet_options = together(
+    click.option(
+        "--encoding",
+        metavar="NAME",
+        help="A text file's encoding, such as cp1250. [default: found]",
+    ),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark. [default: found]"
+    ),
+    click.option(
+        "--sheet", metavar="NAME", help="The sheet of a workbook, or the layer of a file."
+    ),
+)
+
 population_options = together(
     click.argument("source", metavar="INPUT...", nargs=-1, required=True),
     click.option("-n", "n", type=int, required=True, metavar="N", help="The sample size."),
@@ -39,6 +53,37 @@ population_options = together(
         "--id", metavar="COLUMN", help="The column that names the units. [default: row from 0]"
     ),
     click.option("--seed", type=int, metavar="S", help="[default: generated, printed and stored]"),
+    click.option("--categorical", metavar="A,B", help="Auxiliaries whose numbers are classes."),
+    click.option("--aux-weights", metavar="A=2,B=0.5", help="Factors on the variables' distances."),
+    click.option(
+        "--scale/--no-scale", default=True, help="Standardise each variable. [default: do]"
+    ),
+    click.option(
+        "--nodata",
+        metavar="V",
+        help="A further value that means 'missing', or 'none' to ignore the file's own. "
+        "Give several with commas, and for one variable as NAME=V.",
+    ),
+    click.option(
+        "--mask", metavar="FILE", help="Polygons, or a raster that is 0 or nodata outside."
+    ),
+    click.option("--coordinates", metavar="X,Y", help="A table's coordinate columns."),
+    click.option("--crs", metavar="CRS", help="For a source that has none, such as EPSG:4326."),
+    sheet_options,
+    click.option(
+        "--stratify-by",
+        metavar="COLUMN|FILE",
+        help="Your own strata: a column or band, a class raster, or polygons as FILE:ATTRIBUTE.",
+    ),
+    click.option(
+        "--allocation",
+        metavar="RULE|FILE",
+        help="Among your strata: proportional, equal, neyman:VARIABLE, or a table of sizes. "
+        "[default: proportional]",
+    ),
+    click.option(
+        "--min-per-stratum", type=int, metavar="K", help="The fewest plots in any of your strata."
+    ),
 )
 
 shape_options = together(

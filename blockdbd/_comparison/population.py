@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import dask
 import numpy as np
@@ -11,7 +10,6 @@ import numpy as np
 from blockdbd._core.keys import digest
 from blockdbd._core.measures import Measures
 from blockdbd._errors import BlockdbdError
-from blockdbd._frames import open_frame
 from blockdbd._frames.base import Block, Frame, Partition
 from blockdbd._frames.names import find
 from blockdbd._pipeline.pilot import Pilot
@@ -34,15 +32,15 @@ class HeldFrame(Frame):
     partition_count = 1
     sources = ("memory",)
 
-    def __init__(self, rows: Rows, schema: Schema) -> None:
-        self.rows, self.schema = rows, schema
+    def __init__(self, rows: Rows, schema: Schema, labels: dict[str, dict[int, str]]) -> None:
+        self.rows, self.schema, self._labels = rows, schema, labels
 
     def partition(self, index: int) -> Partition:
         return self
 
     def blocks(self) -> Iterator[Block]:
         columns = {name: self.rows.columns[name] for name in self.schema.names}
-        yield Block(self.rows.units, columns, len(self.rows))
+        yield Block(self.rows.units, columns, len(self.rows), labels=self._labels)
 
     def fingerprint(self) -> str:
         return str(id(self))
@@ -62,13 +60,13 @@ class Population:
         return Measures(self.points)
 
 
-def load_population(source: Any, job: Job, y: str | None, most_units: int | None) -> Population:
-    """Read the job's frame. A target `y` is an auxiliary only if the user named it as one."""
-    frame, schema, target = job.frame, replace(job.frame.schema, id_column=None), None
-    if y is not None and (target := find(y, schema.aux)) is None:
-        frame = open_frame(source, replace(job.selection, aux=(*schema.aux, y)))
-        target = frame.schema.aux[-1]
-    elif target is not None and job.selection.aux is None:
+def load_population(job: Job, y: str | None, most_units: int | None) -> Population:
+    """Read a frame that carries the target `y`, which is an auxiliary only if named as one."""
+    frame, schema = job.frame, replace(job.frame.schema, id_column=None)
+    target = None if y is None else find(y, schema.names)
+    if target is not None and schema.column(target).categorical:
+        raise BlockdbdError(f"{target!r} holds classes. Give --y a numeric variable.")
+    if job.selection.aux is None:
         schema = replace(schema, aux=tuple(name for name in schema.aux if name != target))
     if not schema.aux:
         raise BlockdbdError(f"There is no variable but {y} to balance on. Name some with --aux.")
@@ -80,9 +78,11 @@ def load_population(source: Any, job: Job, y: str | None, most_units: int | None
             f"A comparison needs more units than the sample size {n:,}, and has "
             f"{len(rows or ()):,}. Lower -n, or raise --max-units if you gave it."
         )
-    scaling, _ = fit_scaling(schema, tally, rows)
+    scaling, _ = fit_scaling(schema, job.settings, tally, rows)
     values = None if target is None else rows.columns[target].astype(np.float64)
-    return Population(HeldFrame(rows, schema), tally.valid, scaling.by_unit(rows.columns), values)
+    return Population(
+        HeldFrame(rows, schema, tally.labels), tally.valid, scaling.by_unit(rows.columns), values
+    )
 
 
 def _affordable(variable_count: int) -> int:
@@ -94,7 +94,7 @@ def _read(frame: Frame, seed: int, size: int) -> tuple[Tally, Rows | None]:
     def read_partition(partition: Partition) -> tuple[Tally, Rows | None]:
         tally, subset = Tally(), Pilot(seed, size)
         for block in partition.blocks():
-            tally.add(Tally.of_block(block, frame.schema))
+            tally.add(Tally.of_block(block, frame.schema), frame.schema)
             subset.offer(Rows(block.units, block.columns))
         return tally, subset.rows()
 
@@ -104,7 +104,7 @@ def _read(frame: Frame, seed: int, size: int) -> tuple[Tally, Rows | None]:
         parts = (dask.delayed(frame.partition(index), traverse=False) for index in indices)
         tasks = map(dask.delayed(read_partition), parts)
         for part_tally, rows in dask.compute(*tasks, scheduler="threads"):
-            tally.add(part_tally)
+            tally.add(part_tally, frame.schema)
             if rows:
                 subset.offer(rows)
     rows = subset.rows()

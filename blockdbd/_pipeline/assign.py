@@ -8,6 +8,7 @@ from blockdbd._core.tree import Tree
 from blockdbd._errors import BlockdbdError
 from blockdbd._frames.base import Partition
 from blockdbd._pipeline.plan import Plan
+from blockdbd._pipeline.user_strata import user_stratum_of
 from blockdbd._store.buckets import BucketWriter
 from blockdbd._store.rows import Rows
 from blockdbd._store.staging import Result
@@ -22,7 +23,8 @@ def assign(plan: Plan, index: int, partition: Partition) -> Result:
     limits = hash_limits(model["pool_rates"])
     counts, pool = np.zeros(len(limits), np.int64), BucketWriter(plan.staging, len(limits))
     for block in plan.blocks(partition):
-        clusters = classify(block.columns, scaling, tree, np.zeros(len(block.units), np.int32))
+        roots = user_stratum_of(block.columns, plan.schema, model["group_codes"])
+        clusters = classify(block.columns, scaling, tree, roots)
         counts += np.bincount(clusters, minlength=len(limits))
         chosen = np.flatnonzero(pool_hashes(plan, block.units) <= limits[clusters])
         pool.add(Rows(block.units, block.columns, block.ids).take(chosen), clusters[chosen])

@@ -54,11 +54,16 @@ def gather_catalog(plan: Plan) -> Catalog:
     provenance = plan.provenance | {
         "examined": tally.examined,
         "missing": {name: tally.missing[name] for name in sorted(tally.missing)},
-        "notices": [*plan.provenance["notices"], *model["notices"], *_notices(plan, strata)],
+        "notices": [
+            *plan.provenance["notices"],
+            *(f"{remark}: {count:,}." for remark, count in sorted(tally.remarks.items())),
+            *model["notices"],
+            *_notices(plan, strata),
+        ],
         "versions": {name: version(name) for name in _LIBRARIES},
     }
     scaling, tree = Scaling.from_json(model["scaling"]), tree_of(model).relabelled(labels)
-    return Catalog(plan.schema, scaling, {}, provenance, strata, tree)
+    return Catalog(plan.schema, scaling, tally.labels, provenance, strata, tree)
 
 
 def _notices(plan: Plan, strata: Strata) -> Iterator[str]:

@@ -5,20 +5,36 @@ import numpy as np
 from blockdbd._core.keys import LARGEST_HASH, hash_units
 from blockdbd._store.rows import Rows
 
+_LEAST_QUOTA = 32
+
 
 class Pilot:
-    """Takes units in any order and grouping, and ends with the same ones."""
+    """Takes units in any order and grouping, and ends with the same ones.
 
-    def __init__(self, seed: int, size: int) -> None:
-        self._seed, self._size = seed, size
+    It keeps the `size` smallest hashes, and a quota of the smallest in each class of `by`, so
+    that a rare user stratum has a pilot too. Quotas only shrink as classes turn up, so a unit
+    that was let go is never wanted later.
+    """
+
+    def __init__(self, seed: int, size: int, by: str | None = None) -> None:
+        self._seed, self._size, self._by = seed, size, by
         self._held: list[Rows] = []
+        self._most_held = 2 * size
         self._limit = LARGEST_HASH
+        #: The classes that have their quota, ascending, and the limit of each.
+        self._full = np.array([np.inf])
+        self._class_limits = np.array([LARGEST_HASH])
 
     def offer(self, rows: Rows) -> None:
-        chosen = np.flatnonzero(self._hashes(rows) <= self._limit)
-        if len(chosen):
-            self._held.append(rows.take(chosen))
-        if sum(map(len, self._held)) > 2 * self._size:
+        hashes = self._hashes(rows)
+        wanted = hashes <= self._limit
+        if self._by:
+            place = np.searchsorted(self._full, rows.columns[self._by])
+            is_full = self._full[place] == rows.columns[self._by]
+            wanted |= ~is_full | (hashes <= self._class_limits[place])
+        if wanted.any():
+            self._held.append(rows.take(np.flatnonzero(wanted)))
+        if sum(map(len, self._held)) > self._most_held:
             self.rows()
 
     def rows(self) -> Rows | None:
@@ -29,9 +45,25 @@ class Pilot:
         if len(rows) > self._size:
             hashes = self._hashes(rows)
             self._limit = np.partition(hashes, self._size - 1)[self._size - 1]
-            rows = rows.take(np.flatnonzero(hashes <= self._limit))
-        self._held = [rows]
+            kept = hashes <= self._limit
+            if self._by:
+                kept[self._quotas(rows.columns[self._by], hashes)] = True
+            rows = rows.take(np.flatnonzero(kept))
+        self._held, self._most_held = [rows], 2 * max(self._size, len(rows))
         return rows
+
+    def uniform_part(self, rows: Rows) -> Rows:
+        """Leave out of the finished pilot the units that only a quota brought in."""
+        return rows.take(np.flatnonzero(self._hashes(rows) <= self._limit))
+
+    def _quotas(self, classes: np.ndarray, hashes: np.ndarray) -> np.ndarray:
+        order = np.lexsort([hashes, classes])
+        codes, starts, counts = np.unique(classes[order], return_index=True, return_counts=True)
+        quota = max(_LEAST_QUOTA, self._size // len(codes))
+        full = counts >= quota
+        self._full = np.append(codes[full], np.inf)
+        self._class_limits = np.append(hashes[order[starts[full] + quota - 1]], LARGEST_HASH)
+        return order[np.arange(len(order)) - np.repeat(starts, counts) < quota]
 
     def _hashes(self, rows: Rows) -> np.ndarray:
         return hash_units(rows.units, self._seed, "pilot")

@@ -43,7 +43,7 @@ class Plan:
             return _shared_results[key]
 
     def empty_pilot(self) -> Pilot:
-        return Pilot(self.settings.seed, sizes.pilot_size(self.settings))
+        return Pilot(self.settings.seed, sizes.pilot_size(self.settings), self.schema.stratify_by)
 
     def blocks(self, partition: Partition) -> Iterator[Block]:
         """Read a partition, for as long as the build is wanted."""

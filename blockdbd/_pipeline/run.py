@@ -1,14 +1,16 @@
 """Run a build from its first stage to its last."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Self
 
 from blockdbd._errors import BlockdbdError, ResumableError
-from blockdbd._frames.base import Frame, Selection
+from blockdbd._frames.base import Frame
+from blockdbd._frames.opening import open_frame, with_absolute_paths
+from blockdbd._frames.selection import Selection
 from blockdbd._pipeline.assign import source_changed
 from blockdbd._pipeline.finish import gather_catalog, sequences
 from blockdbd._pipeline.plan import Plan
@@ -32,11 +34,22 @@ class Job:
     settings: Settings
     seed_was_given: bool
 
+    @classmethod
+    def from_options(cls, source: Any, options: Mapping[str, Any]) -> Self:
+        """Check the options that shape a design, then open the source."""
+        settings, selection = Settings.from_options(options), Selection.from_options(options)
+        if settings.neyman_variable:
+            selection = replace(selection, carried=(*selection.carried, settings.neyman_variable))
+        selection = with_absolute_paths(selection)
+        frame = open_frame(source, selection)
+        settings.weights_by_name(frame.schema)  # These two refuse before any reading.
+        settings.neyman_column(frame.schema)
+        return cls(frame, selection, settings, options.get("seed") is not None)
+
     def request(self, fingerprint: str | None) -> dict[str, Any]:
         return {
             **asdict(self.settings),
-            **asdict(self.selection),
-            "aux": self.frame.schema.aux,
+            **self.selection.to_json(),
             "source": fingerprint,
             "version": version("blockdbd"),
         }

@@ -10,8 +10,9 @@ from blockdbd._store.staging import Result
 
 def scan(plan: Plan, index: int, partition: Partition) -> Result:
     tally, pilot, ids = Tally(), plan.empty_pilot(), id_writer(plan)
+    neyman_column = plan.settings.neyman_column(plan.schema)
     for block in plan.blocks(partition):
-        tally.add(Tally.of_block(block, plan.schema))
+        tally.add(Tally.of_block(block, plan.schema, neyman_column), plan.schema)
         pilot.offer(Rows(block.units, block.columns))
         stage_ids(ids, block)
     return {"tally": tally.to_json(), "pilot": pilot.rows(), **ids.close().to_result()}

@@ -3,12 +3,11 @@
 import numpy as np
 
 from blockdbd._errors import BlockdbdError
-from blockdbd._pipeline.settings import Settings
+from blockdbd._pipeline.settings import LONGEST_SEQUENCE, Settings
 
 SAMPLE_UNITS_A_STRATUM = 100
 #: A stratum of up to this many units keeps them all in its sequence, as in the paper.
 UNTHINNED_SIZE = 10_000
-LONGEST_SEQUENCE = 5_000_000
 
 #: A thinned sequence holds between one and two times this many disjoint windows.
 _FEWEST_WINDOWS = 24

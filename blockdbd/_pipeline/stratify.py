@@ -7,10 +7,13 @@ import numpy as np
 from blockdbd._core.clustering import fit_clusters
 from blockdbd._core.keys import generator
 from blockdbd._errors import BlockdbdError, counted, listing
+from blockdbd._frames.lookups import OUTSIDE_MASK
 from blockdbd._pipeline import sizes
 from blockdbd._pipeline.ids import check_ids
+from blockdbd._pipeline.pilot import Pilot
 from blockdbd._pipeline.plan import Plan
 from blockdbd._pipeline.tally import Tally
+from blockdbd._pipeline.user_strata import allocate_to_user_strata, user_stratum_of
 from blockdbd._pipeline.variables import fit_scaling
 from blockdbd._store.buckets import Buckets
 from blockdbd._store.rows import Rows
@@ -18,28 +21,29 @@ from blockdbd._store.staging import Result
 
 
 def stratify(plan: Plan, index: int) -> Result:
-    settings = plan.settings
-    tally, pilot, partition_sizes = _gather_scans(plan)
-    scaling, notices = fit_scaling(plan.schema, tally, pilot)
-    group_sizes, group_samples = np.array([tally.valid]), np.array([settings.n])
-    count = settings.n_strata or max(1, round(settings.n / sizes.SAMPLE_UNITS_A_STRATUM))
+    settings, schema, pilot = plan.settings, plan.schema, plan.empty_pilot()
+    tally, rows, partition_sizes = _gather_scans(plan, pilot)
+    scaling, notices = fit_scaling(schema, settings, tally, pilot.uniform_part(rows))
+    groups = allocate_to_user_strata(schema, settings, tally)
+    group_of = user_stratum_of(rows.columns, schema, groups.codes)
+    points = scaling.by_unit(rows.columns, np.float32)[np.argsort(group_of, kind="stable")]
     clusters = fit_clusters(
-        [scaling.by_unit(pilot.columns, np.float32)],
-        np.array([count]),
+        np.split(points, np.cumsum(np.bincount(group_of))[:-1]),
+        groups.cluster_counts(settings.n_strata),
         generator("clusters", settings.seed),
         even_out=settings.n_strata is None,
     )
-    likely_sizes = clusters.share * group_sizes[clusters.root]
+    likely_sizes = clusters.share * groups.population_sizes[clusters.root]
     sizes.check_sequence_length(settings, likely_sizes.max())
-    depth = sizes.pool_units_a_sample_unit(settings, len(plan.schema.columns))
-    base_rates = (depth * group_samples / group_sizes)[clusters.root]
+    depth = sizes.pool_units_a_sample_unit(settings, max(len(schema.columns), scaling.width))
+    base_rates = (depth * groups.sample_sizes / groups.population_sizes)[clusters.root]
     return {
         "tally": tally.to_json(),
         "notices": notices,
         "scaling": asdict(scaling),
         "partition_sizes": partition_sizes,
-        "group_codes": np.zeros(1),
-        "group_samples": group_samples,
+        "group_codes": groups.codes,
+        "group_samples": groups.sample_sizes,
         "cluster_group": clusters.root,
         "cluster_centre": clusters.centre,
         "pool_rates": sizes.pool_rates(settings, base_rates, likely_sizes),
@@ -47,12 +51,12 @@ def stratify(plan: Plan, index: int) -> Result:
     }
 
 
-def _gather_scans(plan: Plan) -> tuple[Tally, Rows, list[int]]:
-    tally, pilot, partition_sizes, staged_ids = Tally(), plan.empty_pilot(), [], []
+def _gather_scans(plan: Plan, pilot: Pilot) -> tuple[Tally, Rows, list[int]]:
+    tally, partition_sizes, staged_ids = Tally(), [], []
     for index in range(plan.partition_count):
         result = plan.staging.load("scan", index)
         part = Tally.from_json(result["tally"])
-        tally.add(part)
+        tally.add(part, plan.schema)
         partition_sizes.append(part.valid)
         if candidates := result.pop("pilot"):
             pilot.offer(candidates)
@@ -73,5 +77,8 @@ def _gather_scans(plan: Plan) -> tuple[Tally, Rows, list[int]]:
 
 
 def _gaps(tally: Tally) -> str:
-    gaps = listing(f"{count:,} lack {name}" for name, count in tally.missing.items())
+    gaps = listing(
+        f"{count:,} {'lie' if name == OUTSIDE_MASK else 'lack'} {name}"
+        for name, count in tally.missing.items()
+    )
     return f" (of {tally.examined:,} read, {gaps})" if gaps else ""

@@ -75,6 +75,8 @@ def _changes(stored: Request, asked: Request, ignored: set[str]) -> str:
 
 
 def _shown(value: Any) -> str:
+    if value is None or value == []:
+        return "not set"
     if isinstance(value, list):
-        return ",".join(map(str, value))
-    return "not set" if value is None else str(value)
+        return listing("=".join(map(str, v)) if isinstance(v, list) else v for v in value)
+    return str(value)

@@ -7,35 +7,50 @@ import numpy as np
 
 from blockdbd._errors import BlockdbdError, counted, listing
 from blockdbd._frames import open_sheet
+from blockdbd._frames.selection import Selection
+from blockdbd._survey.formats import as_spreadsheet_text
 
 _MOST_LISTED = 25
 
 
 class FieldSheet:
-    def __init__(self, source: Any) -> None:
-        self._sheet = open_sheet(source)
-        ids = self._sheet.text("unit_id")
+    def __init__(self, source: Any, **reading: str | None) -> None:
+        self._sheet = open_sheet(source, Selection.from_options(reading))
+        # Collect Earth Online gives back the columns that it was sent with this prefix.
+        ids = self._sheet.text(self._sheet.find("pl_unit_id") or "unit_id")
         if ids.isna().any():
             rows = listing(np.flatnonzero(ids.isna()) + 1)
             raise BlockdbdError(f"The field sheet has no unit_id in data row {rows}. Fill it in.")
         self.ids: list[str] = ids.tolist()
 
+    def ids_among(self, wanted: list[str]) -> list[str]:
+        """Give the sheet's ids, mended where a spreadsheet changed one in a way that is plain."""
+        originals: dict[str, list[str]] = {}
+        for unit_id in wanted:
+            stripped = (unit_id.lstrip("0") or "0") if unit_id.isdecimal() else unit_id
+            for form in {as_spreadsheet_text(unit_id), stripped} - {unit_id}:
+                originals.setdefault(form, []).append(unit_id)
+        known = set(wanted)
+        mended = {form: ids[0] for form, ids in originals.items() if len(ids) == 1}
+        return [each if each in known else mended.get(each, each) for each in self.ids]
+
     def rows_for(self, unit_ids: np.ndarray) -> np.ndarray:
         """Give each plot's row in the sheet. Every plot must stand there once, and no other."""
         wanted = [str(unit_id) for unit_id in unit_ids.tolist()]
-        known, counts = set(wanted), Counter(self.ids)
+        ids = self.ids_among(wanted)
+        known, counts = set(wanted), Counter(ids)
         faults = {
             "missing from the sheet": [unit_id for unit_id in wanted if unit_id not in counts],
             "unknown in this sample": [unit_id for unit_id in counts if unit_id not in known],
             "repeated": [unit_id for unit_id, count in counts.items() if count > 1],
         }
-        found = [f"{_plots(ids)} {fault}: {_listed(ids)}" for fault, ids in faults.items() if ids]
+        found = [f"{_plots(at)} {fault}: {_listed(at)}" for fault, at in faults.items() if at]
         if found:
             raise BlockdbdError(
                 f"The field sheet does not match the sample. {'. '.join(found)}. "
                 "Give each drawn plot exactly one row."
             )
-        row_of = {unit_id: row for row, unit_id in enumerate(self.ids)}
+        row_of = {unit_id: row for row, unit_id in enumerate(ids)}
         return np.array([row_of[unit_id] for unit_id in wanted])
 
     def numbers(self, name: str, rows: np.ndarray) -> np.ndarray:

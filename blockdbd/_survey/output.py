@@ -1,51 +1,68 @@
-"""Write a table to a file, which appears whole or not at all."""
+"""Write a file so that it appears whole or not at all, and destroys nothing of the user's."""
 
 import os
-import secrets
-from collections.abc import Callable
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 
 from blockdbd._errors import BlockdbdError, listing
-from blockdbd._frames import open_sheet
-from blockdbd._locations import Location
-
-_WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
-    ".csv": lambda table, path: table.to_csv(path, index=False),
-    ".parquet": lambda table, path: table.to_parquet(path, index=False),
-}
+from blockdbd._locations import Location, absolute, is_url, redact
+from blockdbd._schema import Schema
+from blockdbd._survey.formats import FORMATS, Format
 
 
-def check_format(location: Location) -> None:
-    if Path(location).suffix.lower() not in _WRITERS:
-        raise BlockdbdError(f"Cannot tell the format of {location}. End it in {listing(_WRITERS)}.")
-
-
-def write_table(table: pd.DataFrame, location: Location, *, overwrite: bool) -> None:
-    check_format(location)
-    path = Path(location)
-    if not overwrite and path.is_file() and not _is_like(table, path):
+def choose_format(location: Location, *, plots: bool = False) -> Format:
+    """By the longest ending that fits."""
+    offered = {key: each for key, each in FORMATS.items() if plots or not each.needs_coordinates}
+    endings = sorted(offered, key=len, reverse=True)
+    name = next((e for e in endings if str(location).lower().endswith(f".{e}")), None)
+    if name is None:
         raise BlockdbdError(
-            f"{path} holds something else, perhaps field results. "
-            "Give another name, or replace it with --overwrite."
+            f"Cannot tell the format of {redact(location)}. "
+            f"End it in one of {listing(f'.{ending}' for ending in offered)}."
         )
-    partial = path.with_name(f".{secrets.token_hex(8)}{path.suffix}")
+    return offered[name]
+
+
+def write_table(
+    table: pd.DataFrame,
+    location: Location,
+    *,
+    overwrite: bool,
+    schema: Schema | None = None,
+) -> None:
+    """With a `schema`, the table is a sample's units, which can also be written as points."""
+    form = choose_format(location, plots=schema is not None)
+    table = form.prepare(table, schema)
+
+    def is_like(path: Path) -> bool:
+        names = form.columns_of(path)
+        return table.columns[0] in names and set(names) <= set(table.columns)
+
+    with whole_file(location, is_like, overwrite=overwrite) as partial:
+        form.write(table, partial, schema)
+
+
+@contextmanager
+def whole_file(
+    location: Location, is_like: Callable[[Path], bool], *, overwrite: bool
+) -> Iterator[Path]:
+    """Give a path to write to. An existing file is replaced if it `is_like` the new one."""
+    if is_url(location):
+        raise BlockdbdError(f"{redact(location)} is a URL. Write to a file, and upload that.")
+    path = Path(absolute(location))
     try:
-        _WRITERS[path.suffix.lower()](table, partial)
-        os.replace(partial, path)
+        if not overwrite and path.is_file() and path.stat().st_size and not is_like(path):
+            raise BlockdbdError(
+                f"{location} holds something else, perhaps field results. "
+                "Give another name, or replace it with --overwrite."
+            )
+        # A folder, as some formats make side files while they are written.
+        with tempfile.TemporaryDirectory(prefix=".blockdbd-", dir=path.parent) as folder:
+            yield Path(folder, path.name)
+            os.replace(Path(folder, path.name), path)
     except OSError as error:
-        raise BlockdbdError(f"Cannot write {path}: {error.strerror or error}.") from error
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def _is_like(table: pd.DataFrame, path: Path) -> bool:
-    """Tell whether a file is an earlier output of the same kind, with no column added."""
-    if path.stat().st_size == 0:
-        return True
-    try:
-        names = open_sheet(path).names
-    except BlockdbdError:
-        return False
-    return table.columns[0] in names and set(names) <= set(table.columns)
+        raise BlockdbdError(f"Cannot write {location}: {error.strerror or error}.") from error

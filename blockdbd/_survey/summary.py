@@ -1,9 +1,13 @@
 """A design in plain words."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from blockdbd._errors import counted, listing
+from blockdbd._frames.lookups import OUTSIDE_MASK
 from blockdbd._store.catalog import Catalog
+from blockdbd._survey.units import strata_table
 
 
 def describe(catalog: Catalog) -> str:
@@ -17,8 +21,14 @@ def facts(catalog: Catalog) -> list[tuple[str, str]]:
     size = int(strata.population_size.sum())
     found = [("Frame", f"{counted(size, noun)} from {listing(provenance['sources'], 3)}")]
     if excluded := provenance["examined"] - size:
-        causes = listing((f"{name} {n:,}" for name, n in provenance["missing"].items()), 20)
-        found.append(("Left out", f"{counted(excluded, noun)} with a missing value ({causes})"))
+        missing = dict(provenance["missing"])
+        outside = missing.pop(OUTSIDE_MASK, 0)
+        causes = listing((f"{name} {count:,}" for name, count in missing.items()), 20)
+        parts = [f"{counted(excluded - outside, noun)} with a missing value ({causes})"] * bool(
+            causes
+        )
+        parts += [f"{counted(outside, noun)} {OUTSIDE_MASK}"] * bool(outside)
+        found.append(("Left out", "; ".join(parts)))
     thinned = int((strata.sequence_length < strata.population_size).sum())
     kept = (
         f"{counted(int(strata.sequence_length.sum()), noun)} after thinning "
@@ -28,8 +38,9 @@ def facts(catalog: Catalog) -> list[tuple[str, str]]:
     )
     weights = strata.population_size / strata.sample_size
     found += [
-        ("Variables", listing(catalog.schema.aux, 60)),
+        ("Variables", listing(_variables(catalog), 60)),
         ("Sample", f"{counted(int(strata.sample_size.sum()), 'unit')}, weight {_span(weights, 1)}"),
+        *_user_strata(catalog),
         (
             "Strata",
             f"{len(weights):,}, with {_span(strata.sample_size)} sample units "
@@ -39,6 +50,24 @@ def facts(catalog: Catalog) -> list[tuple[str, str]]:
         ("Seed", str(provenance["request"]["seed"])),
     ]
     return found + [("Note", notice) for notice in provenance["notices"]]
+
+
+def _variables(catalog: Catalog) -> Iterator[str]:
+    classes = {term.names[0]: len(term.classes) for term in catalog.scaling.terms}
+    for name in catalog.schema.aux:
+        yield f"{name} ({classes[name]:,} classes)" if classes.get(name) else name
+
+
+def _user_strata(catalog: Catalog) -> Iterator[tuple[str, str]]:
+    if catalog.schema.stratify_by:
+        table, rule = strata_table(catalog), catalog.provenance["request"]["allocation"]
+        sums = table.groupby(table.columns[1], sort=False)[["sample_size", "population_size"]].sum()
+        plots = (f"{name}: {n:,}{' (all)' * (n == size)}" for name, n, size in sums.itertuples())
+        yield (
+            "Your strata",
+            f"{len(sums):,} by {catalog.schema.stratify_by}, allocation "
+            f"{rule if isinstance(rule, str) else 'by table'}; plots {listing(plots, 12)}",
+        )
 
 
 def _span(values: np.ndarray, decimals: int = 0) -> str:

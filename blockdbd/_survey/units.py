@@ -1,16 +1,19 @@
-"""The table of a sample's units."""
+"""The tables of a sample's units and of a design's strata."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from blockdbd._core.ground import longitude_latitude, pixel_hectares
+from blockdbd._schema import Schema
 from blockdbd._store.catalog import Catalog
 from blockdbd._store.rows import Rows
 
 #: Kept free in every table, so that a user's column is named the same whatever the options.
 _RESERVED = {"unit_id", "stratum", "inclusion_probability", "weight", "panel", "reserve"}
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 def unit_ids(rows: Rows) -> np.ndarray:
@@ -25,11 +28,35 @@ def units_table(catalog: Catalog, rows: Rows, stratum: np.ndarray) -> pd.DataFra
         "inclusion_probability": samples / sizes,
         "weight": sizes / samples,
     }
-    location = _location(catalog, rows)
     for name in catalog.schema.names:
-        shown = free_name(name, _RESERVED | set(location), catalog.schema.names)
-        table[shown] = shown_values(catalog, name, rows.columns[name])
-    return pd.DataFrame(table | location)
+        table[shown_name(catalog.schema, name)] = shown_values(catalog, name, rows.columns[name])
+    return pd.DataFrame(table | _location(catalog, rows))
+
+
+def strata_table(catalog: Catalog) -> pd.DataFrame:
+    strata, by = catalog.strata, catalog.schema.stratify_by
+    table = pd.DataFrame(
+        {
+            "stratum": np.arange(len(strata.step)),
+            "population_size": strata.population_size,
+            "sample_size": strata.sample_size,
+            "sequence_length": strata.sequence_length,
+            "step": strata.step,
+            "inclusion_probability": strata.sample_size / strata.population_size,
+        }
+    )
+    if by:
+        name = free_name(shown_name(catalog.schema, by), set(table.columns), [])
+        table.insert(1, name, shown_values(catalog, by, strata.user_stratum))
+    return table
+
+
+def shown_name(schema: Schema, name: str) -> str:
+    """What one of the frame's columns is called in a sample."""
+    ours = _RESERVED | ({"row", "col"} if schema.grid else set())
+    if schema.coordinates and schema.crs:
+        ours |= {"lon", "lat", "area_ha"} if schema.grid else {"lon", "lat"}
+    return free_name(name, ours, schema.names)
 
 
 def free_name(name: str, ours: set[str], theirs: list[str]) -> str:
@@ -45,7 +72,9 @@ def free_name(name: str, ours: set[str], theirs: list[str]) -> str:
 def shown_values(catalog: Catalog, name: str, values: np.ndarray) -> np.ndarray:
     """Give a column as the user knows it: text for codes, and numbers in their own type."""
     if name in catalog.labels:
-        return np.array([catalog.labels[name][int(code)] for code in values], dtype=object)
+        labels = catalog.labels[name]
+        texts = np.array([labels[int(code)] for code in values], dtype=object)
+        return texts.astype(np.int64) if all(map(_INTEGER.fullmatch, labels.values())) else texts
     values = values.astype(catalog.schema.column(name).dtype)
     # Sums and differences of 8-bit bands would wrap round in the user's hands.
     return values.astype(np.int64) if values.dtype.kind in "iu" and values.itemsize < 8 else values

@@ -68,7 +68,7 @@ def test_design__counts_what_it_leaves_out(run):
     [
         ("absent.csv -n 5", "absent.csv"),
         ("t.csv -n 5 --aux a,nope", "nope"),
-        ("t.csv -n 0 --aux a", "at least 1"),
+        ("t.csv -n 0 --aux a", "from 1 to"),
         ("t.csv -n 13 --aux a", "12 units"),
         ("t.csv -n 2 --aux a,empty", "empty"),
         ("t.csv -n 2 --aux a,typo", "1O"),
