@@ -6,6 +6,7 @@ import re
 Location = str | os.PathLike[str]
 
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
+_URL = re.compile(r"[a-z0-9]+://[^\s'\"]+")
 # Up to the last @ before the query, as a secret key may hold a slash or another @.
 _CREDENTIALS = re.compile(r"(?<=://)(?:[^/?#:]*:(?!\d+/)[^?#]*|[^/?#]*)@")
 
@@ -33,3 +34,11 @@ def absolute(location: Location) -> str:
     if is_url(text) or text.startswith("/vsi"):
         return text
     return os.path.abspath(os.path.expanduser(text))
+
+
+def without_secrets(text: str, location: Location) -> str:
+    """Clear a library's message of a location's query and password, however it spells the URL."""
+    whole, plain = os.fspath(location), redact(location)
+    if whole == plain:
+        return text
+    return re.sub(r"\?[^\s'\"]*=[^\s'\"]*", "", _URL.sub(lambda url: redact(url[0]), text))

@@ -1,5 +1,9 @@
 """Simulated populations, and ways to look inside a design."""
 
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -53,3 +57,24 @@ def snapshot(folder):
         str(path.relative_to(folder)): path.is_file() and path.read_bytes()
         for path in Path(folder).rglob("*")
     }
+
+
+def command_line(*arguments):
+    return [sys.executable, "-m", "blockdbd", *map(str, arguments)]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited too long"
+        time.sleep(0.05)
+
+
+@contextmanager
+def running(command, **options):
+    process = subprocess.Popen(list(map(str, command)), **options)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()

@@ -7,6 +7,7 @@ import warnings
 
 import click
 
+from blockdbd._cli.batch import batch
 from blockdbd._cli.compare import compare
 from blockdbd._cli.demo import demo
 from blockdbd._cli.design import design
@@ -14,15 +15,13 @@ from blockdbd._cli.draw import draw
 from blockdbd._cli.estimate import estimate
 from blockdbd._cli.info import info
 from blockdbd._cli.map import map_strata
+from blockdbd._cli.options import OrderedGroup
 from blockdbd._errors import BlockdbdError, BlockdbdWarning
 
 _INTERRUPTED = 130
 
 
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)  # In the order of the work, not of the alphabet.
-
+class _Commands(OrderedGroup):
     def invoke(self, ctx: click.Context) -> object:
         log, handler = logging.getLogger("blockdbd"), logging.StreamHandler(sys.stderr)
         log.setLevel(logging.INFO)
@@ -47,7 +46,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[design, draw, estimate, info, map_strata, compare, demo],
+    commands=[design, draw, estimate, info, map_strata, compare, batch, demo],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="blockdbd", prog_name="blockdbd")

@@ -6,7 +6,13 @@ from typing import Any
 
 import click
 
-from blockdbd._cli.options import on_terminal, population_options, shape_options, store_options
+from blockdbd._cli.options import (
+    on_terminal,
+    population_options,
+    shape_options,
+    store_options,
+    workers_option,
+)
 from blockdbd._locations import redact
 
 
@@ -14,7 +20,7 @@ from blockdbd._locations import redact
 @population_options
 @store_options
 @shape_options
-@click.option("--workers", type=int, metavar="K", help="Threads to use. [default: every core]")
+@workers_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 def design(source: tuple[str, ...], store: str, **options: Any) -> None:
     """Split a population into strata, order each so that every window mirrors it, and store them.

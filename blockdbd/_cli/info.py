@@ -10,12 +10,15 @@ _MOST_STRATA_SHOWN = 30
 @click.command(short_help="Describe a stored design and its draws.")
 @click.argument("store")
 @click.option("--json", "as_json", is_flag=True, help="Print everything, for a program to read.")
-def info(store: str, as_json: bool) -> None:
+@click.option("--verify", is_flag=True, help="Read the whole store, and check every chunk.")
+def info(store: str, as_json: bool, verify: bool) -> None:
     """Describe the design in STORE: its frame, its strata and its recorded draws."""
     from blockdbd._cli.printing import table_text
     from blockdbd._records import RecordedDesign
 
     recorded = RecordedDesign(store)
+    if verify:
+        recorded.stored.verify()
     if as_json:
         click.echo(json.dumps(recorded.description(), indent=2))
         return
@@ -26,3 +29,5 @@ def info(store: str, as_json: bool) -> None:
     click.echo(f"\n{table_text(strata.head(_MOST_STRATA_SHOWN))}")
     if len(strata) > _MOST_STRATA_SHOWN:
         click.echo(f"... and {len(strata) - _MOST_STRATA_SHOWN:,} more; --json lists them all.")
+    if verify:
+        click.echo("\nVerified: every chunk matches its checksum.")

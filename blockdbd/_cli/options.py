@@ -9,6 +9,11 @@ import click
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
+class OrderedGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # In the order of the work, not of the alphabet.
+
+
 def together(*decorators: Decorator) -> Decorator:
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
@@ -135,4 +140,8 @@ store_options = together(
 
 replace_option = click.option(
     "--overwrite", is_flag=True, help="Replace a file that holds something else."
+)
+
+workers_option = click.option(
+    "--workers", type=int, metavar="K", help="Threads to use. [default: every core]"
 )

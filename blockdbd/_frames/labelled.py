@@ -17,7 +17,7 @@ from blockdbd._frames.tables import lazy
 from blockdbd._frames.tables.frame import TableFrame
 from blockdbd._frames.tables.memory import MemoryTable
 from blockdbd._frames.tables.table import Table
-from blockdbd._locations import redact
+from blockdbd._locations import is_url, redact
 
 #: What NetCDF leaves in a float that was never written, with no attribute to say so.
 _NETCDF_FILL = 9.969209968386869e36
@@ -49,6 +49,10 @@ def _open_packed(location: str, form: str) -> xr.Dataset:
     """Leave values as they are stored, so that --nodata can speak of them."""
     options: dict[str, Any] = {"engine": "zarr", "consolidated": False}
     if form == "NetCDF":
+        if is_url(location):
+            raise BlockdbdError(
+                f"{redact(location)} is NetCDF at a URL. Download it, or convert it to Zarr."
+            )
         # The NetCDF library reads zeros past the end of a truncated classic file. SciPy does not.
         is_classic = files.head(location, 4) in (b"CDF\x01", b"CDF\x02")
         options = {"engine": "scipy" if is_classic else "netcdf4"}

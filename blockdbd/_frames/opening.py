@@ -136,7 +136,7 @@ def _bands_in(location: str) -> list[str]:
 
 def _format(location: str) -> str:
     if files.is_folder(location):
-        is_zarr = any(os.path.exists(os.path.join(location, name)) for name in _ZARR_MARKERS)
+        is_zarr = any(files.exists(os.path.join(location, name)) for name in _ZARR_MARKERS)
         return "Zarr" if is_zarr or location.endswith(".zarr") else "Parquet"
     name = redact(location).lower()
     return next((form for form, ends in _FORMATS.items() if name.endswith(ends)), "raster")

@@ -31,7 +31,7 @@ class Overlay:
     def parse(cls, text: str) -> "Overlay":
         if match := _WITH_PARTS.fullmatch(text):
             return cls(absolute(match[1]), tuple(match[2].split(":")[1:]), True)
-        return cls(absolute(text), (), False)
+        return cls(absolute(text), (), redact(text).lower().endswith(VECTOR_SUFFIXES))
 
     def __str__(self) -> str:
         return ":".join([self.location, *self.parts])

@@ -23,7 +23,6 @@ from blockdbd._frames.tables import cells
 from blockdbd._locations import redact
 
 _FAULTS = (DataSourceError, DataLayerError, ShapelyError, pa.ArrowException)
-_SHAPEFILE_PARTS = (".dbf", ".prj", ".shx", ".cpg")
 _POLYGON = 3
 
 
@@ -45,15 +44,15 @@ class Polygons:
         """`parts` followed the file's name: an optional layer, and for strata the attribute."""
         label = redact(location)
         attribute = parts.pop() if parts and not is_mask else None
-        with files.reading(location, *_FAULTS):
-            layers = [name for name, geometry in pyogrio.list_layers(location) if geometry]
+        with files.reading(location, *_FAULTS), files.local_features(location) as path:
+            layers = [name for name, geometry in pyogrio.list_layers(path) if geometry]
             if not parts and len(layers) != 1:
                 form = "FILE:LAYER" if is_mask else "FILE:LAYER:ATTRIBUTE"
                 raise BlockdbdError(
                     f"{label} has the layers: {listing(layers) or 'none'}. Name one, as {form}."
                 )
             layer = require(parts[0], layers, label, "layer") if parts else layers[0]
-            info = pyogrio.read_info(location, layer)
+            info = pyogrio.read_info(path, layer)
         names = list(info["fields"])
         if not is_mask and attribute is None and len(names) != 1:
             raise BlockdbdError(
@@ -83,18 +82,15 @@ class Polygons:
         yield find
 
     def fingerprint(self) -> str:
-        stem = self.location[:-4] if self.location.lower().endswith(".shp") else None
-        parts = [stem + suffix for suffix in _SHAPEFILE_PARTS] if stem else []
-        return files.fingerprint([self.location, *filter(files.exists, parts)])
+        return files.fingerprint(files.with_sidecars(self.location))
 
     def _read(self) -> tuple[np.ndarray, np.ndarray, dict[int, str] | None]:
         """Give single polygons, and the code of each one's class."""
         wanted = [self.attribute] if self.attribute else []
-        with files.reading(self.location, *_FAULTS):
-            meta, table = pyogrio.read_arrow(self.location, self.layer, columns=wanted)
+        with files.reading(self.location, *_FAULTS), files.local_features(self.location) as path:
+            meta, table = pyogrio.read_arrow(path, self.layer, columns=wanted)
             stored = table[meta["geometry_name"] or "wkb_geometry"]
             features = shapely.from_wkb(stored.to_numpy(zero_copy_only=False))
-            files.require_whole_shapefile(self.location)
         codes, labels = np.ones(len(features), np.int64), None
         if self.attribute:
             text = cells.to_text(table[self.attribute].combine_chunks())

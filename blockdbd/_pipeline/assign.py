@@ -1,12 +1,14 @@
 """Stage 3, for each partition: count each cluster's units exactly, and stage its pool."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from blockdbd._core.keys import hash_limits, hash_units
 from blockdbd._core.scaling import Columns, Scaling
 from blockdbd._core.tree import Tree
-from blockdbd._errors import BlockdbdError
-from blockdbd._frames.base import Partition
+from blockdbd._errors import BlockdbdError, ResumableError
+from blockdbd._frames.base import Block, Partition
 from blockdbd._pipeline.plan import Plan
 from blockdbd._pipeline.user_strata import user_stratum_of
 from blockdbd._store.buckets import BucketWriter
@@ -22,7 +24,7 @@ def assign(plan: Plan, index: int, partition: Partition) -> Result:
     scaling, tree = Scaling.from_json(model["scaling"]), tree_of(model)
     limits = hash_limits(model["pool_rates"])
     counts, pool = np.zeros(len(limits), np.int64), BucketWriter(plan.staging, len(limits))
-    for block in plan.blocks(partition):
+    for block in _read_again(plan, partition):
         roots = user_stratum_of(block.columns, plan.schema, model["group_codes"])
         clusters = classify(block.columns, scaling, tree, roots)
         counts += np.bincount(clusters, minlength=len(limits))
@@ -31,6 +33,14 @@ def assign(plan: Plan, index: int, partition: Partition) -> Result:
     if counts.sum() != model["partition_sizes"][index]:
         raise source_changed()
     return {"counts": counts, **pool.close().to_result()}
+
+
+def _read_again(plan: Plan, partition: Partition) -> Iterator[Block]:
+    """The scan read all of this, so a failure now is no fault of the input."""
+    try:
+        yield from plan.blocks(partition)
+    except BlockdbdError as error:
+        raise ResumableError(str(error)) from error
 
 
 def classify(columns: Columns, scaling: Scaling, tree: Tree, roots: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib.metadata import version
 from typing import Any
 
 from blockdbd._errors import ResumableError
@@ -41,6 +42,14 @@ class Plan:
                 if len(_shared_results) > _MOST_SHARED_RESULTS:
                     del _shared_results[next(iter(_shared_results))]
             return _shared_results[key]
+
+    def check_version(self) -> None:
+        planned = self.provenance["request"]["version"]
+        if planned != version("blockdbd"):
+            raise ResumableError(
+                f"The build was planned with blockdbd {planned}, and this is "
+                f"{version('blockdbd')}. Use one version for all its jobs."
+            )
 
     def empty_pilot(self) -> Pilot:
         return Pilot(self.settings.seed, sizes.pilot_size(self.settings), self.schema.stratify_by)

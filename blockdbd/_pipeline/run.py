@@ -1,7 +1,7 @@
 """Run a build from its first stage to its last."""
 
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
@@ -19,7 +19,7 @@ from blockdbd._pipeline.schedulers import Scheduler, tasks_for
 from blockdbd._pipeline.settings import Settings
 from blockdbd._pipeline.stages import STAGES, missing_tasks
 from blockdbd._store.catalog import Catalog
-from blockdbd._store.lifecycle import begin_build, end_build
+from blockdbd._store.lifecycle import begin_build, end_build, holds_design
 from blockdbd._store.rows import Rows
 from blockdbd._store.staging import Staging, stake_claim
 from blockdbd._store.storage import LocalStorage, MemoryStorage, Place, Storage
@@ -70,12 +70,15 @@ def start_build(job: Job, place: Place, *, overwrite: bool) -> Plan | None:
 def complete_build(
     plan: Plan, frame: Frame, place: Place, scheduler: Scheduler, bars: Bars
 ) -> None:
-    with abandoned_on_bad_input(plan, place):
+    try:
         scheduler.prepare(plan, frame)
+    except BlockdbdError:
+        if not plan.staging.finished("scan"):
+            end_build(place, plan.staging)
+        raise
+    with abandoned_on_bad_input(plan, place):
         for stage in STAGES:
             _run_stage(plan, frame, stage, scheduler, bars)
-            if stage == "assign":
-                check_source(plan, frame)
     end_build(place, plan.staging)
 
 
@@ -89,9 +92,9 @@ def build_in_memory(job: Job, scheduler: Scheduler, bars: Bars) -> tuple[Catalog
         return gather_catalog(plan), Rows.join(list(sequences(plan)))
 
 
-def check_source(plan: Plan, frame: Frame) -> None:
-    if frame.fingerprint() != plan.provenance["request"]["source"]:
-        raise source_changed()
+def source_is_unchanged(plan: Plan, frame: Frame) -> bool:
+    fingerprint = plan.provenance["request"]["source"]
+    return fingerprint is None or fingerprint == frame.fingerprint()
 
 
 @contextmanager
@@ -100,16 +103,31 @@ def abandoned_on_bad_input(plan: Plan, place: Place) -> Iterator[None]:
     try:
         yield
     except BlockdbdError as error:
+        if not plan.staging.holds_claim() and holds_design(place, plan.provenance["request"]):
+            return  # Another run of the same build got to the end first.
         if not isinstance(error, ResumableError):
             end_build(place, plan.staging)
         raise
 
 
+def run_tasks(
+    plan: Plan,
+    frame: Frame | None,
+    stage: str,
+    indices: list[int],
+    scheduler: Scheduler,
+    advance: Callable[[], None],
+) -> None:
+    if indices:
+        scheduler.run(plan, tasks_for(plan, frame, stage, indices), advance)
+        if frame and stage == "assign" and not source_is_unchanged(plan, frame):
+            raise source_changed()
+
+
 def _run_stage(plan: Plan, frame: Frame, stage: str, scheduler: Scheduler, bars: Bars) -> None:
     total, missing = STAGES[stage].task_count(plan), missing_tasks(plan, stage)
     advance = bars(STAGES[stage].activity, total - len(missing), total)
-    if missing:
-        scheduler.run(plan, tasks_for(plan, frame, stage, missing), advance)
+    run_tasks(plan, frame, stage, missing, scheduler, advance)
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Hand a stage's tasks to Dask: to this machine's threads, or to a distributed cluster."""
 
 import secrets
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,9 +11,9 @@ from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 
 from blockdbd._checks import whole_number
-from blockdbd._errors import BlockdbdError, ResumableError
+from blockdbd._errors import BlockdbdError
 from blockdbd._frames.base import Frame
-from blockdbd._locations import redact
+from blockdbd._pipeline.cluster import Cluster, active_client, connect
 from blockdbd._pipeline.plan import Plan, stopped_builds
 from blockdbd._pipeline.stages import STAGES, run_task
 
@@ -51,43 +50,15 @@ class Threads:
     shares_memory = True
 
     def __init__(self, workers: int | None) -> None:
-        self._workers = workers
+        self._workers = None if workers is None else whole_number("--workers", workers, 1)
 
-    def prepare(self, plan: Plan, frame: Frame) -> None:
+    def prepare(self, plan: Plan, frame: Frame | None) -> None:
         stopped_builds.discard(plan.staging.build)
 
     def run(self, plan: Plan, tasks: list[Delayed], advance: Callable[[], None]) -> None:
         compute_on_threads(
             tasks, self._workers, advance, lambda: stopped_builds.add(plan.staging.build)
         )
-
-
-class Cluster:
-    """The workers of a `distributed.Client`."""
-
-    shares_memory = False
-
-    def __init__(self, client: Any) -> None:
-        self._client = client
-
-    def prepare(self, plan: Plan, frame: Frame) -> None:
-        if not self._client.submit(plan.staging.holds_claim, pure=False).result():
-            raise BlockdbdError(
-                f"The workers cannot see {plan.staging.storage.location}. "
-                "Give a store on storage that they share with this machine."
-            )
-
-    def run(self, plan: Plan, tasks: list[Delayed], advance: Callable[[], None]) -> None:
-        from distributed import as_completed
-
-        futures = self._client.compute(tasks)
-        try:
-            for future in as_completed(futures, loop=self._client.loop):
-                future.result()
-                advance()
-        except BaseException:
-            self._client.cancel(futures)
-            raise
 
 
 Scheduler = Threads | Cluster
@@ -98,17 +69,17 @@ def choose_scheduler(workers: int | None, address: str | None) -> Iterator[Sched
     if workers is not None and address is not None:
         raise BlockdbdError("Give --workers or --scheduler, not both.")
     if workers is not None:
-        yield Threads(whole_number("The number of workers", workers, 1))
+        yield Threads(workers)
     elif address is not None:
-        with _connect(address) as client:
+        with connect(address) as client:
             yield Cluster(client)
-    elif client := _active_client():
+    elif client := active_client():
         yield Cluster(client)
     else:
         yield Threads(None)
 
 
-def tasks_for(plan: Plan, frame: Frame, stage: str, indices: list[int]) -> list[Delayed]:
+def tasks_for(plan: Plan, frame: Frame | None, stage: str, indices: list[int]) -> list[Delayed]:
     # Naming each object spares Dask from hashing it and from taking it apart.
     name = f"{stage}-{secrets.token_hex(8)}"
     task = dask.delayed(run_task, name=f"run-{name}")
@@ -116,29 +87,8 @@ def tasks_for(plan: Plan, frame: Frame, stage: str, indices: list[int]) -> list[
     tasks = []
     for index in indices:
         arguments = [stage, shared_plan, index]
-        if STAGES[stage].reads_source:
+        if frame and STAGES[stage].reads_source:
             partition = frame.partition(index)
             arguments.append(dask.delayed(partition, name=f"part-{name}-{index}", traverse=False))
         tasks.append(task(*arguments, dask_key_name=f"{name}-{index}"))
     return tasks
-
-
-def _active_client() -> Any:
-    if "distributed" not in sys.modules:
-        return None
-    try:
-        return sys.modules["distributed"].default_client()
-    except ValueError:
-        return None
-
-
-def _connect(address: str) -> Any:
-    from distributed import Client
-
-    try:
-        return Client(address)
-    except (OSError, ValueError, TypeError) as error:
-        raise ResumableError(
-            f"Cannot reach a Dask scheduler at {redact(address)}: {error}. "
-            "Check the address, or leave out --scheduler to use this machine."
-        ) from error

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from blockdbd._errors import BlockdbdError
-from blockdbd._locations import absolute
+from blockdbd._locations import absolute, is_url, redact
 from blockdbd._store.storage import LocalStorage, Place
 
 VERSION = 1
@@ -40,7 +40,15 @@ SEQUENCE_ARRAYS = {
 
 
 def open_place(location: Any) -> Place:
-    return LocalStorage(absolute(location))
+    if not is_url(location):
+        return LocalStorage(absolute(location))
+    if not location.startswith("s3://"):
+        raise BlockdbdError(
+            f"A store is a path or an s3:// URL, and {redact(location)} is neither."
+        )
+    from blockdbd._store.s3 import S3Storage
+
+    return S3Storage(location)
 
 
 def array_checksum(values: np.ndarray) -> int:

@@ -38,12 +38,23 @@ def begin_build(
         return None
     if claim is None or (overwrite and not resumable):
         claim = stake_claim(place, request, take_over=overwrite)
+        if not overwrite and (read_marker(place) or {}).get("complete"):
+            # A rival finished between the look at the marker and the claim.
+            if claim["request"] == request:
+                Staging(place, claim["build"]).release()
+            return begin_build(place, request, any_seed=any_seed, overwrite=False)
     if changes := _changes(claim["request"], request, ignored):
         raise BlockdbdError(
             f"{place.location} holds an unfinished build of another design ({changes}). Run the "
             "original command to resume that one, or give another path, or use --overwrite."
         )
     return Staging(place, claim["build"]), claim["request"]["seed"]
+
+
+def holds_design(place: Place, request: Request) -> bool:
+    marker = read_marker(place)
+    stored = marker and marker.get("design", {}).get("provenance", {}).get("request")
+    return stored == json.loads(json.dumps(request))
 
 
 def end_build(place: Place, build: Staging) -> None:
@@ -54,7 +65,7 @@ def end_build(place: Place, build: Staging) -> None:
         clear_staging(place)
         if marker and not marker.get("complete"):
             place.remove(MARKER)
-            place.vacate()
+        place.tidy()
 
 
 def clear_staging(place: Place) -> None:

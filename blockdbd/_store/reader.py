@@ -68,14 +68,16 @@ class StoredDesign:
 
     def _open(self, name: str) -> zarr.Array:
         try:
-            return zarr.open_array(
-                self._zarr_store, path=self._folder + name, mode="r", zarr_format=3
-            )
+            with self.place.faults():
+                path = self._folder + name
+                return zarr.open_array(self._zarr_store, path=path, mode="r", zarr_format=3)
+        except BlockdbdError:
+            raise
         except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
             raise self._damaged(f"{name}/{MARKER}") from error
 
     def _read_small(self, name: str, checksums: dict[str, int]) -> np.ndarray:
-        values = _decode(self._open(name), slice(None))
+        values = self._decode(self._open(name), slice(None))
         if values is None or array_checksum(values) != checksums[name]:
             raise self._damaged(f"the chunk of the array {name}")
         return values
@@ -83,7 +85,7 @@ class StoredDesign:
     def _read_chunks(self, name: str, chunks: np.ndarray) -> np.ndarray:
         length = self._chunk_length
         positions = (chunks[:, None] * length + np.arange(length)).ravel()
-        values = _decode(self._sequences[name], positions[positions < self._length])
+        values = self._decode(self._sequences[name], positions[positions < self._length])
         if values is None:
             for chunk in chunks[:-1]:  # One at a time, to name the one at fault.
                 self._read_chunks(name, np.array([chunk]))
@@ -93,6 +95,14 @@ class StoredDesign:
             if array_checksum(values[index * length : (index + 1) * length]) != expected[chunk]:
                 raise self._damaged_chunk(name, chunk)
         return values
+
+    def _decode(self, array: zarr.Array, selection: slice | np.ndarray) -> np.ndarray | None:
+        """Give None where the bytes are not what the codecs expect."""
+        with self.place.faults():
+            try:
+                return np.asarray(array.oindex[selection])
+            except (ValueError, RuntimeError, IndexError, TypeError):
+                return None
 
     def _check_shards_exist(self, name: str) -> None:
         # Else the draws that miss the hole would succeed, and they are not a fair share.
@@ -132,11 +142,3 @@ def _complete_marker(place: Place) -> dict[str, Any]:
             "again to complete it."
         )
     return marker
-
-
-def _decode(array: zarr.Array, selection: slice | np.ndarray) -> np.ndarray | None:
-    """Give None where the bytes are not what the codecs expect."""
-    try:
-        return np.asarray(array.oindex[selection])
-    except (ValueError, RuntimeError, IndexError, TypeError):
-        return None

@@ -57,9 +57,12 @@ class Place(Storage):
     def zarr_store(self) -> Store:
         """The same objects for Zarr to read."""
 
-    @abstractmethod
-    def vacate(self) -> None:
-        """Take away any empty folders that were made for the store."""
+    def tidy(self) -> None:
+        """Take away what killed writers left, and any folders that were made in vain."""
+
+    def faults(self) -> contextlib.AbstractContextManager[None]:
+        """Turn a failure of the storage itself into a message."""
+        return contextlib.nullcontext()
 
 
 class MemoryStorage(Storage):
@@ -138,8 +141,10 @@ class LocalStorage(Place):
     def zarr_store(self) -> Store:
         return LocalStore(self._root, read_only=True)
 
-    def vacate(self) -> None:
+    def tidy(self) -> None:
         with contextlib.suppress(OSError):
+            for partial in list(self._root.rglob(f".{'[0-9a-f]' * 16}{_PARTIAL}")):
+                partial.unlink()
             for folder in self._new_folders:
                 folder.rmdir()
 

@@ -13,7 +13,7 @@ import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
 
 from blockdbd._errors import BlockdbdError, listing
-from blockdbd._frames import files
+from blockdbd._frames import files, remote
 from blockdbd._frames.lookups import crs_notices, same_crs
 from blockdbd._frames.rasters.aligned import AlignedLayer
 from blockdbd._frames.rasters.frame import RasterFrame, declared_crs
@@ -159,7 +159,7 @@ def inspect(location: str) -> FileLayer:
             tuple(_bands(dataset, location, alpha)),
             alpha,
             storage,
-            tuple(involved),
+            tuple(map(remote.from_gdal_path, involved)),
         )
 
 

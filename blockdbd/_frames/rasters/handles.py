@@ -4,14 +4,16 @@ import os
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import rasterio
 from rasterio._err import CPLE_BaseError
 from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.session import DummySession
 
-from blockdbd._frames import files
+from blockdbd._frames import files, remote
+from blockdbd._locations import is_url
 
 # GDAL would fill 5% of the machine's memory with blocks that are never read again.
 _CACHE_BYTES = 2**26
@@ -53,11 +55,28 @@ def naming_faults(location: str) -> Iterator[None]:
 @contextmanager
 def opened(location: str) -> Iterator[rasterio.DatasetReader]:
     """Open a handle of the caller's own, as one must not be shared between threads."""
-    with naming_faults(location), _warnings_lock, warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
-        dataset = rasterio.open(location)
-    try:
+    with ExitStack() as stack:
+        with naming_faults(location):
+            path = location
+            if is_url(location):
+                stack.enter_context(
+                    rasterio.Env(session=_Credentials(remote.gdal_options(location)))
+                )
+                path = remote.gdal_path(location)
+            with _warnings_lock, warnings.catch_warnings():
+                warnings.simplefilter("ignore", NotGeoreferencedWarning)
+                dataset = rasterio.open(path)
+        stack.callback(dataset.close)
         with _cache_limit:
             yield dataset
-    finally:
-        dataset.close()
+
+
+class _Credentials(DummySession):
+    """rasterio takes keys only from a session, and would otherwise look for its own."""
+
+    def __init__(self, options: dict[str, str]) -> None:
+        super().__init__()
+        self.credentials = options
+
+    def get_credential_options(self) -> dict[str, str]:
+        return self.credentials

@@ -7,9 +7,10 @@ from xml.etree import ElementTree
 import rasterio
 
 from blockdbd._errors import BlockdbdError
+from blockdbd._frames import files, remote
 from blockdbd._frames.rasters.handles import opened
 from blockdbd._frames.rasters.tiling import Storage
-from blockdbd._locations import redact
+from blockdbd._locations import is_url, redact
 
 
 def look_through(dataset: rasterio.DatasetReader) -> tuple[Storage, list[str]]:
@@ -26,7 +27,7 @@ def look_through(dataset: rasterio.DatasetReader) -> tuple[Storage, list[str]]:
         involved.append(path)
         # One source stands for all, as opening each of a large mosaic is slow.
         if storage is None or path.lower().endswith(".vrt"):
-            with opened(path) as source:
+            with opened(remote.from_gdal_path(path)) as source:
                 inner, inner_files = look_through(source)
             storage = storage or inner
             involved += inner_files
@@ -40,14 +41,17 @@ def look_through(dataset: rasterio.DatasetReader) -> tuple[Storage, list[str]]:
 
 def _require_sources(tree: ElementTree.Element, location: str) -> None:
     # GDAL can read a missing source as nodata, which would silently shrink the frame.
-    for element in tree.iter("SourceFilename"):
-        path = element.text or ""
-        if path.startswith("/vsi") or ":" in path[2:]:
+    location = remote.from_gdal_path(location)
+    folder = os.path.dirname(redact(location) if is_url(location) else os.path.realpath(location))
+    named = {(each.text or "", each.get("relativeToVRT")) for each in tree.iter("SourceFilename")}
+    for name, relative in sorted(named, key=str):
+        path = remote.from_gdal_path(name)
+        if path.startswith("/vsi") or (":" in path[2:] and not is_url(path)):
             continue
-        if element.get("relativeToVRT") == "1":
-            path = os.path.join(os.path.dirname(os.path.realpath(location)), path)
-        if not os.path.exists(path):
+        if relative == "1":
+            path = os.path.join(folder, path)
+        if not files.exists(path):
             raise BlockdbdError(
-                f"{redact(location)} refers to {path}, which is not there. "
+                f"{redact(location)} refers to {redact(path)}, which is not there. "
                 "Restore that file, or build the VRT again."
             )

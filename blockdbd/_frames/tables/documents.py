@@ -37,10 +37,13 @@ def read_attributes(location: str, wanted: str | None) -> MemoryTable:
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
-    with files.reading(location, DataLayerError, DataSourceError):
-        layers = [name for name, _ in pyogrio.list_layers(location)]
+    with (
+        files.reading(location, DataLayerError, DataSourceError),
+        files.local_features(location) as path,
+    ):
+        layers = [name for name, _ in pyogrio.list_layers(path)]
         layer = _chosen(layers, wanted, redact(location), "layer")
-        _, table = pyogrio.read_arrow(location, layer, read_geometry=False)
+        _, table = pyogrio.read_arrow(path, layer, read_geometry=False)
     columns = memory.pandas_columns(table.to_pandas(types_mapper=pd.ArrowDtype))
     return MemoryTable(columns, "layer", locations=[location])
 

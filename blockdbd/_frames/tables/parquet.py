@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from urllib.parse import unquote
 
@@ -15,7 +16,7 @@ from blockdbd._frames.names import require_distinct
 from blockdbd._frames.tables import cells
 from blockdbd._frames.tables.profile import Batch
 from blockdbd._frames.tables.table import Piece, Table
-from blockdbd._locations import redact
+from blockdbd._locations import is_url, redact
 
 _SUFFIXES = (".parquet", ".parq", ".pq")
 # Without a buffer, Arrow loads a row group's column whole, however large.
@@ -122,13 +123,20 @@ class ParquetTable(Table):
         return pieces
 
     def fingerprint(self, names: Sequence[str]) -> str:
-        return files.fingerprint(path for path, _ in _members(self._locations))
+        local = [location for location in self._locations if not is_url(location)]
+        urls = filter(is_url, self._locations)  # One listing tells of all their files.
+        return files.fingerprint([*(path for path, _ in _members(local)), *urls])
 
 
-def _open(location: str) -> pq.ParquetFile:
-    return pq.ParquetFile(
-        location, buffer_size=_BUFFER_BYTES, pre_buffer=False, page_checksum_verification=True
-    )
+@contextmanager
+def _open(location: str) -> Iterator[pq.ParquetFile]:
+    options = {
+        "buffer_size": _BUFFER_BYTES,
+        "pre_buffer": False,
+        "page_checksum_verification": True,
+    }
+    with files.for_arrow(location) as source, pq.ParquetFile(source, **options) as file:
+        yield file
 
 
 def _members(locations: Sequence[str]) -> Iterator[tuple[str, dict[str, str | None]]]:
