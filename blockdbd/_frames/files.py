@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import struct
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -160,8 +161,18 @@ def _stamps(location: str) -> dict[str, tuple[object, ...]]:
 
 
 def _require_whole_shapefile(path: str, location: str) -> None:
-    """GDAL reads the features past a cut as empty ones. The header tells the true length."""
-    if path.lower().endswith(".shp") and os.path.getsize(path) < 2 * int.from_bytes(
-        head(path, 28)[24:]
-    ):
-        raise BlockdbdError(f"{redact(location)} is cut short. Copy it again.")
+    """GDAL reads the features past a cut as empty ones. Each header tells the true length."""
+    for part in with_sidecars(path):
+        suffix = part[-4:].lower()
+        if suffix not in (".shp", ".shx", ".dbf"):
+            continue
+        header = head(part, 32)
+        if len(header) < 32:
+            length = 32
+        elif suffix == ".dbf":
+            records, header_bytes, record_bytes = struct.unpack_from("<IHH", header, 4)
+            length = header_bytes + records * record_bytes
+        else:
+            length = 2 * int.from_bytes(header[24:28])
+        if os.path.getsize(part) < length:
+            raise BlockdbdError(f"{redact(location)[:-4]}{part[-4:]} is cut short. Copy it again.")

@@ -10,7 +10,7 @@ import numpy as np
 from blockdbd._errors import BlockdbdError
 from blockdbd._frames import files
 from blockdbd._frames.base import Frame
-from blockdbd._frames.names import natural_order, repeated
+from blockdbd._frames.names import find, natural_order, repeated
 from blockdbd._frames.overlays import OverlaidFrame, Overlay
 from blockdbd._frames.selection import Selection
 from blockdbd._frames.tables.frame import TableFrame
@@ -27,6 +27,7 @@ _FORMATS = {
     "NetCDF": (".nc", ".nc4", ".cdf"),
 }
 _RASTER_SUFFIXES = (".tif", ".tiff", ".jp2", ".vrt", ".img", ".asc", ".bil", ".rst", ".sdat")
+_GRIDDED = {"raster", "NetCDF", "Zarr"}
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 
 
@@ -45,10 +46,20 @@ def open_frame(source: Any, selection: Selection) -> Frame:
 
         band = band_of(strata.location, locations, selection)
         selection, strata = replace(selection, stratify_by=band), None
-    frame = _open_source(
-        source, locations, replace(selection, stratify_by=None) if strata else selection
-    )
-    return OverlaidFrame(frame, mask, strata) if mask or strata else frame
+    if not (mask or strata):
+        return _open_source(source, locations, selection)
+    own = replace(selection, stratify_by=None) if strata else selection
+    overlaid = {name for each in (mask, strata) if each for name in each.nodata_names(selection)}
+
+    def opened_without(names: set[str]) -> Frame:
+        nodata = tuple(pair for pair in own.nodata if pair[0] not in names)
+        return _open_source(source, locations, replace(own, nodata=nodata))
+
+    frame = opened_without(overlaid)
+    # A name in --nodata that an overlay shares with a variable holds for both.
+    if shared := {name for name in overlaid if find(name, frame.schema.names)}:
+        frame = opened_without(overlaid - shared)
+    return OverlaidFrame(frame, mask, strata, selection)
 
 
 def with_absolute_paths(selection: Selection) -> Selection:
@@ -76,15 +87,21 @@ def _open_source(source: Any, locations: list[str] | None, selection: Selection)
 
             return open_labelled(source, selection)
         return TableFrame(_object_table(source), selection)
+    forms = {location: _format(location) for location in locations}
+    if len(forms) > 1 and {"NetCDF", "Zarr"} & {*forms.values()} and {*forms.values()} <= _GRIDDED:
+        from blockdbd._frames.labelled import open_several
+
+        return open_several(forms, selection)
     form = _shared_format(locations)
     if form == "raster" or (form == "features" and _has_raster(locations[0])):
-        from blockdbd._frames.rasters.gdal import open_rasters
+        from blockdbd._frames.rasters.gdal import placed_rasters
+        from blockdbd._frames.rasters.stacking import stack
 
-        return open_rasters(locations, selection)
+        return stack(placed_rasters(locations, selection), selection)
     if form in ("Zarr", "NetCDF"):
-        from blockdbd._frames.labelled import open_datasets
+        from blockdbd._frames.labelled import open_dataset
 
-        return open_datasets(locations, form, selection)
+        return open_dataset(locations[0], form, selection)
     if form == "features":
         raise BlockdbdError(
             f"{redact(locations[0])} holds features. Give it as --mask or --stratify-by beside "
@@ -102,6 +119,10 @@ def open_sheet(source: Any, selection: Selection | None = None) -> Sheet:
         raise BlockdbdError(
             f"Cannot read a {type(source).__name__} as a sheet. Give a path or a pandas DataFrame."
         )
+    if len(locations) == 1 and redact(locations[0]).lower().endswith(".json"):
+        from blockdbd._frames.tables.documents import read_records
+
+        return Sheet(read_records(locations[0]))
     return Sheet(_file_table(locations, _shared_format(locations), selection or Selection()))
 
 
@@ -175,7 +196,7 @@ def _file_table(locations: list[str], form: str, selection: Selection) -> Table:
         if len(locations) > 1:
             raise BlockdbdError("Only one workbook can be read at a time. Join them, or use CSV.")
         read = read_workbook if form == "workbook" else read_attributes
-        return read(locations[0], selection.sheet)
+        return read(locations[0], selection)
     raise BlockdbdError(
         f"{redact(locations[0])} is not a table. Give a .csv, .xlsx, .parquet or .gpkg file."
     )

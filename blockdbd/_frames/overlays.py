@@ -3,6 +3,7 @@
 import hashlib
 import re
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 from dask.delayed import Delayed
 
@@ -10,6 +11,8 @@ from blockdbd._errors import BlockdbdError
 from blockdbd._frames import files
 from blockdbd._frames.base import Frame, Partition
 from blockdbd._frames.lookups import Lookup, crs_notices, with_lookups
+from blockdbd._frames.names import find
+from blockdbd._frames.selection import EVERY, Selection
 from blockdbd._locations import absolute, redact
 from blockdbd._schema import Column
 
@@ -33,12 +36,24 @@ class Overlay:
             return cls(absolute(match[1]), tuple(match[2].split(":")[1:]), True)
         return cls(absolute(text), (), redact(text).lower().endswith(VECTOR_SUFFIXES))
 
+    def nodata_names(self, selection: Selection) -> list[str]:
+        """Give the names in --nodata that mean this raster: its file's stem, or its band's name."""
+        if self.is_vector or not selection.nodata_names:
+            return []
+        from blockdbd._frames.rasters.gdal import inspect
+
+        files.require(self.location)
+        own = {PurePath(redact(self.location)).stem, inspect(self.location).bands[0].name}
+        return [name for name in selection.nodata_names if find(name, own)]
+
     def __str__(self) -> str:
         return ":".join([self.location, *self.parts])
 
 
 class OverlaidFrame(Frame):
-    def __init__(self, inner: Frame, mask: Overlay | None, strata: Overlay | None) -> None:
+    def __init__(
+        self, inner: Frame, mask: Overlay | None, strata: Overlay | None, selection: Selection
+    ) -> None:
         if inner.schema.coordinates is None:
             raise BlockdbdError(
                 f"To lay {redact(str(mask or strata))} over a table, name the table's coordinate "
@@ -47,6 +62,7 @@ class OverlaidFrame(Frame):
         self._inner, self._coordinates = inner, inner.schema.coordinates
         self.schema, self.notices = inner.schema, inner.notices
         self.partition_count, self.sources = inner.partition_count, inner.sources
+        self._selection = selection
         self._lookups: list[Lookup] = []
         if mask:
             self._add(mask, is_mask=True)
@@ -81,7 +97,8 @@ class OverlaidFrame(Frame):
 
     def _add_raster(self, overlay: Overlay, is_mask: bool) -> tuple[Column, str | None]:
         from blockdbd._frames.rasters.aligned import AlignedLayer
-        from blockdbd._frames.rasters.gdal import alignment_notices, inspect
+        from blockdbd._frames.rasters.gdal import inspect
+        from blockdbd._frames.rasters.stacking import alignment_notices
 
         layer = inspect(overlay.location)
         if len(layer.bands) > 1:
@@ -89,9 +106,18 @@ class OverlaidFrame(Frame):
                 f"{redact(overlay.location)} has {len(layer.bands)} bands. A mask or a map of "
                 "strata needs a raster of one band."
             )
-        band = replace(layer.bands[0], name=self._unused(layer.bands[0].name))
+        names = overlay.nodata_names(self._selection)
+        given = [
+            value
+            for name, value in self._selection.nodata
+            # A bare "none" is meant for the data, and would take a mask's outside into the frame.
+            if name in names or (name == EVERY and not (is_mask and value is None))
+        ]
+        values = tuple(value for value in given if value is not None)
+        band = layer.bands[0].with_nodata(None not in given, values)
+        band = replace(band, name=self._unused(band.name))
         if self.schema.grid:
-            self.notices += alignment_notices([layer], self.schema.grid, self.schema.crs)
+            self.notices += alignment_notices([layer.placed()], self.schema.grid, self.schema.crs)
         aligned = replace(layer, bands=(band,), involved=())
         self._lookups.append(AlignedLayer(aligned, layer.grid, layer.crs, self.schema.crs, is_mask))
         return Column(band.name, band.dtype, categorical=True), layer.crs

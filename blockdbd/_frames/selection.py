@@ -50,6 +50,11 @@ class Selection:
                 given[name] = _nodata_pairs(value)
             elif name == "partition_size":
                 given[name] = whole_number("The partition size", value, 1)
+            elif name == "mask" and not isinstance(value, str | os.PathLike):
+                raise BlockdbdError(
+                    f"The mask takes the path of a file, not a {type(value).__name__}. Save it "
+                    "as a raster or as polygons, such as a GeoTIFF or a GeoPackage."
+                )
             elif name == "crs":
                 given[name] = _crs_text(value)
             else:
@@ -69,6 +74,12 @@ class Selection:
         """Tell whether a variable's declared nodata holds, and give the user's own values."""
         values = [value for key, value in self.nodata if key == EVERY or find(key, [name])]
         return None not in values, tuple(value for value in values if value is not None)
+
+    @property
+    def names(self) -> list[str]:
+        """The variables that the user named, in any role."""
+        strata = [self.stratify_by] if self.stratify_by else []
+        return [*(self.aux or ()), *self.categorical, *self.carried, *self.nodata_names, *strata]
 
     @property
     def nodata_names(self) -> list[str]:

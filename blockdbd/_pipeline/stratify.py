@@ -65,7 +65,7 @@ def _gather_scans(plan: Plan, pilot: Pilot) -> tuple[Tally, Rows, list[int]]:
     if rows is None:
         raise BlockdbdError(
             f"The frame is empty: no unit has a value for every variable{_gaps(tally)}. "
-            "Check the source, or choose other variables with --aux."
+            + _cure_for_empty_frame(plan, tally)
         )
     if plan.settings.n > tally.valid:
         raise BlockdbdError(
@@ -74,6 +74,16 @@ def _gather_scans(plan: Plan, pilot: Pilot) -> tuple[Tally, Rows, list[int]]:
         )
     check_ids(plan, Buckets.from_results(staged_ids))
     return tally, rows.in_unit_order(), partition_sizes
+
+
+def _cure_for_empty_frame(plan: Plan, tally: Tally) -> str:
+    has_layers = plan.schema.grid and len(plan.provenance["sources"]) > 1
+    if has_layers or tally.missing.keys() & {OUTSIDE_MASK, plan.schema.stratify_by}:
+        return (
+            "A mask, strata file or layer may not overlap the population. Check each file's CRS. "
+            "If the files are tiles, join them in a VRT mosaic, as with gdalbuildvrt."
+        )
+    return "Check the source, or choose other variables with --aux."
 
 
 def _gaps(tally: Tally) -> str:

@@ -17,6 +17,8 @@ from blockdbd._store.rows import Rows
 
 #: In a frame of at least this size, a class for every unit can only be an id.
 _TOO_MANY_TO_BE_ALL_DISTINCT = 30
+_USUAL_FILLS = (-9999, -999, -32768, -32767, 65535)
+_LARGEST_LIKELY_VALUE = 1e30
 
 
 def fit_scaling(
@@ -44,7 +46,8 @@ def fit_scaling(
     heaviest = max((weights.get(name, 1) for name in used), default=1)
     weighted = (replace(t, factor=t.factor * weights.get(t.names[0], 1) / heaviest) for t in fitted)
     notices = [f"Left out as constant: {listing(constant)}."] if constant else []
-    return Scaling(tuple(weighted)), notices + list(_spelling_notices(tally))
+    notices += [*_spelling_notices(tally), *_fill_notices(schema, tally)]
+    return Scaling(tuple(weighted)), notices
 
 
 def _fitted(term: Term, tally: Tally, pilot: Rows) -> Term:
@@ -66,6 +69,19 @@ def _spelling_notices(tally: Tally) -> Iterator[str]:
         twice = repeated(label.casefold() for label in labels.values())
         if alike := sorted(label for label in labels.values() if label.casefold() in twice):
             yield f"Classes of {name} that differ only in case are kept apart: {listing(alike)}."
+
+
+def _fill_notices(schema: Schema, tally: Tally) -> Iterator[str]:
+    for name in schema.aux:
+        if name in tally.classes or (schema.grid and name in (schema.coordinates or ())):
+            continue
+        for value in dict.fromkeys(tally.ranges[name]):
+            if value in _USUAL_FILLS or abs(value) > _LARGEST_LIKELY_VALUE:
+                text = repr(value).removesuffix(".0")
+                yield (
+                    f"{name} reaches {text}, a usual fill value, and those units are in the "
+                    f"frame. If it means missing, give --nodata {name}={text}."
+                )
 
 
 def _check_classes(schema: Schema, tally: Tally) -> None:

@@ -107,28 +107,22 @@ def array_layer(
     # xarray moves these out of the attributes when it applies them, so none is applied twice.
     declared = [attrs.get("_FillValue"), attrs.get("missing_value")]
     if not array.encoding.keys() & {"scale_factor", "add_offset"}:
-        declared.append(attrs.get("nodata"))
+        declared += [attrs.get("nodata"), attrs.get("nodatavals")]
     is_unsigned = array.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true"
     dtype = np.dtype(f"u{array.dtype.itemsize}") if is_unsigned else array.dtype
 
-    def as_stored(value: np.generic) -> float:
+    def as_stored(value: np.ndarray) -> float:
         return value.item() % 2 ** (8 * dtype.itemsize) if is_unsigned else value.item()
 
     nodata = tuple(
         as_stored(value)
         for each in declared
         if each is not None
-        for value in np.ravel(each)
+        for value in map(np.asarray, np.ravel(each))
         if value.dtype.kind in "iuf"
     )
-    bounds = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
-    valid_range = None
-    # The bounds are of stored values. Some files give them unpacked, and then in another type.
-    if locations and any(
-        each is not None and np.asarray(each).dtype == array.dtype for each in bounds
-    ):
-        low, high = (None if each is None else as_stored(np.ravel(each)[0]) for each in bounds)
-        valid_range = (-np.inf if low is None else low, np.inf if high is None else high)
+    # Arithmetic in xarray keeps the attributes, which it outdates, and drops the encoding.
+    valid_range = _valid_range(array) if locations or "dtype" in array.encoding else None
     scales = _per_band(attrs.get("scales", attrs.get("scale_factor", 1)), len(names), name)
     offsets = _per_band(attrs.get("offsets", attrs.get("add_offset", 0)), len(names), name)
     bands = tuple(
@@ -136,6 +130,33 @@ def array_layer(
         for band_name, scale, offset in zip(names, scales, offsets, strict=True)
     )
     return ArrayLayer(array.variable, bands, positions, _storage(array), label, tuple(locations))
+
+
+def _valid_range(array: xr.DataArray) -> tuple[float, float] | None:
+    """Give the declared bounds in terms of the array's values, which xarray may have unpacked."""
+    attrs, encoding = array.attrs, array.encoding
+    declared = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
+    if np.shape(declared) != (2,):
+        return None
+    types = [np.asarray(each).dtype for each in declared if each is not None]
+    if not types or any(each.kind not in "iuf" for each in types):
+        return None
+    stored = np.dtype(encoding.get("dtype", array.dtype))
+    is_packed = bool({"scale_factor", "add_offset"} & {*attrs, *encoding})
+    # The bounds are of stored values. Some files give them unpacked, and then in another type.
+    if is_packed and stored.name not in (each.name for each in types):
+        return None
+    is_unsigned = stored.kind == "i" and str((encoding | attrs).get("_Unsigned")).lower() == "true"
+    bounds = [-np.inf, np.inf]
+    for at, each in enumerate(declared):
+        if each is not None:
+            value = np.asarray(each).item()
+            bounds[at] = value % 2 ** (8 * stored.itemsize) if is_unsigned else value
+    if encoding.keys() & {"scale_factor", "add_offset"}:
+        scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
+        slack = 0.5 * (stored.kind != "f")  # So that rounding loses no value on a bound.
+        bounds = sorted(each * scale + offset for each in (bounds[0] - slack, bounds[1] + slack))
+    return bounds[0], bounds[1]
 
 
 def _per_band(declared: object, band_count: int, name: str) -> list[float]:

@@ -1,7 +1,5 @@
 """GeoTIFFs, and other rasters that GDAL reads."""
 
-import math
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -14,21 +12,16 @@ from rasterio.enums import ColorInterp, MaskFlags
 
 from blockdbd._errors import BlockdbdError, listing
 from blockdbd._frames import files, remote
-from blockdbd._frames.lookups import crs_notices, same_crs
-from blockdbd._frames.rasters.aligned import AlignedLayer
-from blockdbd._frames.rasters.frame import RasterFrame, declared_crs
+from blockdbd._frames.names import find
 from blockdbd._frames.rasters.handles import naming_faults, opened
-from blockdbd._frames.rasters.layer import Band, Layer, Pixels, Reader
+from blockdbd._frames.rasters.layer import Band, Pixels, Reader
 from blockdbd._frames.rasters.naming import band_names, name_by_file
+from blockdbd._frames.rasters.stacking import Placed
 from blockdbd._frames.rasters.tiling import Storage, Window
 from blockdbd._frames.rasters.vrt import look_through
-from blockdbd._frames.selection import Selection
+from blockdbd._frames.selection import EVERY, Selection
 from blockdbd._locations import redact
 from blockdbd._schema import Grid
-
-# In pixels: how far apart the corners of two grids may be, for them to count as one.
-_GRID_TOLERANCE = 1e-3
-_NO_TRANSFORM = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +51,14 @@ class FileLayer:
         return replace(
             self, bands=tuple(bands[own.name] for own in self.bands if own.name in bands)
         )
+
+    def placed(self) -> Placed:
+        notice = (
+            f"Band {self.alpha_index} of {redact(self.location)} is marked as alpha, so it is a "
+            "mask and not a variable. If it holds data, give --nodata none."
+        )
+        notices = [notice] if self.alpha_index else []
+        return Placed(self.location, self.grid, self.crs, [replace(self, involved=())], notices)
 
     def within(self, window: Window) -> "FileLayer":
         return replace(self, involved=(), storage=Storage(self.storage.height, self.storage.width))
@@ -92,31 +93,8 @@ class FileLayer:
         return repr((files.fingerprint(lasting), fresh.grid, fresh.crs, fresh.bands))
 
 
-def open_rasters(locations: Sequence[str], selection: Selection) -> RasterFrame:
-    layers = _named_layers(locations, selection)
-    grid, crs = layers[0].grid, declared_crs(layers[0].crs, selection, redact(locations[0]))
-    notices = [
-        f"Band {layer.alpha_index} of {redact(layer.location)} is marked as alpha, "
-        "so it is a mask and not a variable."
-        for layer in layers
-        if layer.alpha_index
-    ]
-    notices += alignment_notices(layers, grid, crs)
-    sources: list[Layer | AlignedLayer] = [layers[0]]
-    for layer in layers[1:]:
-        notices += crs_notices(crs, layer.crs, redact(layer.location))
-        is_aligned = not _is_on_grid(layer, grid, crs)
-        own = replace(layer, involved=())
-        sources.append(AlignedLayer(own, layer.grid, layer.crs, crs) if is_aligned else layer)
-    return RasterFrame(
-        sources,
-        grid,
-        crs,
-        selection,
-        label=files.describe(locations),
-        sources=[redact(location) for location in locations],
-        notices=notices,
-    )
+def placed_rasters(locations: Sequence[str], selection: Selection) -> list[Placed]:
+    return [layer.placed() for layer in _named_layers(locations, selection)]
 
 
 def band_of(location: str, locations: Sequence[str], selection: Selection) -> str:
@@ -131,7 +109,23 @@ def band_of(location: str, locations: Sequence[str], selection: Selection) -> st
 
 
 def _named_layers(locations: Sequence[str], selection: Selection) -> list[FileLayer]:
+    """A band marked as alpha is a variable if the user names it, or ignores declared nodata."""
     layers = [inspect(location) for location in locations]
+    if any(layer.alpha_index for layer in layers):
+        whole = [
+            inspect(each.location, use_alpha=False) if each.alpha_index else each for each in layers
+        ]
+        for at, named in enumerate(_renamed(whole, selection)):
+            if alpha := layers[at].alpha_index:
+                name = named.bands[alpha - 1].name
+                is_asked = any(find(asked, [name]) for asked in selection.names)
+                if is_asked or (EVERY, None) in selection.nodata:
+                    layers[at] = whole[at]
+    return _renamed(layers, selection)
+
+
+def _renamed(layers: Sequence[FileLayer], selection: Selection) -> list[FileLayer]:
+    locations = [layer.location for layer in layers]
     own_names = [[band.name for band in layer.bands] for layer in layers]
     return [
         replace(
@@ -141,7 +135,7 @@ def _named_layers(locations: Sequence[str], selection: Selection) -> list[FileLa
     ]
 
 
-def inspect(location: str) -> FileLayer:
+def inspect(location: str, *, use_alpha: bool = True) -> FileLayer:
     with opened(location) as dataset, naming_faults(location):
         if not dataset.count:
             raise BlockdbdError(
@@ -150,7 +144,7 @@ def inspect(location: str) -> FileLayer:
             )
         roles = zip(dataset.indexes, dataset.colorinterp, strict=True)
         alphas = [index for index, role in roles if role == ColorInterp.alpha]
-        alpha = alphas[-1] if alphas and dataset.count > 1 else None
+        alpha = alphas[-1] if use_alpha and alphas and dataset.count > 1 else None
         storage, involved = look_through(dataset)
         return FileLayer(
             location,
@@ -190,31 +184,3 @@ def _bands(dataset: rasterio.DatasetReader, location: str, alpha: int | None) ->
             mask_index=mask_index,
             mask_is_nodata=MaskFlags.nodata in flags,
         )
-
-
-def alignment_notices(layers: Sequence[FileLayer], grid: Grid, crs: str | None) -> tuple[str, ...]:
-    moved = [layer for layer in layers if not _is_on_grid(layer, grid, crs)]
-    for layer in moved:
-        if _NO_TRANSFORM in (layer.grid.transform, grid.transform):
-            raise BlockdbdError(
-                f"{redact(layer.location)} is not on the first raster's grid, and one of the two "
-                "has no georeference to align it by. Resample them to one grid."
-            )
-    names = listing((os.path.basename(redact(layer.location)) for layer in moved), 30)
-    notice = f"Aligned to the first raster's grid by nearest neighbour: {names}."
-    return (notice,) if moved else ()
-
-
-def _is_on_grid(layer: FileLayer, grid: Grid, crs: str | None) -> bool:
-    return (
-        (layer.grid.width, layer.grid.height) == (grid.width, grid.height)
-        and _corners_agree(grid, layer.grid)
-        and (layer.crs is None or crs is None or same_crs(layer.crs, crs))
-    )
-
-
-def _corners_agree(one: Grid, other: Grid) -> bool:
-    a, b, _, d, e, _ = one.transform
-    corners = [[0, one.width, 0, one.width], [0, 0, one.height, one.height], [1, 1, 1, 1]]
-    shifts = np.subtract(one.transform, other.transform).reshape(2, 3) @ corners
-    return bool(np.abs(shifts).max() <= _GRID_TOLERANCE * min(math.hypot(a, d), math.hypot(b, e)))

@@ -10,11 +10,14 @@ from blockdbd._errors import BlockdbdError
 from blockdbd._schema import Grid
 
 _AXIS_NAMES = {
-    "X": {"x", "lon", "long", "longitude", "easting", "projection_x_coordinate"},
-    "Y": {"y", "lat", "latitude", "northing", "projection_y_coordinate"},
+    "X": {"x", "lon", "long", "longitude", "rlon", "easting", "projection_x_coordinate"},
+    "Y": {"y", "lat", "latitude", "rlat", "northing", "projection_y_coordinate"},
 }
 # In pixels: how far a coordinate may lie from its place on a regular grid.
 _TOLERANCE = 1e-2
+_KILOMETRES = {"km", "kilometer", "kilometers", "kilometre", "kilometres"}
+#: No false easting or northing is this many kilometres, so a larger one is in metres.
+_EQUATOR_KM = 40_000
 
 
 def grid_dims(dataset: xr.Dataset) -> tuple[str, str]:
@@ -28,6 +31,10 @@ def grid_dims(dataset: xr.Dataset) -> tuple[str, str]:
     return others.pop() if y is None else y, x
 
 
+def has_spatial_dim(dataset: xr.Dataset) -> bool:
+    return any(_axis_dim(dataset, axis) for axis in "YX")
+
+
 def _axis_dim(dataset: xr.Dataset, axis: str) -> str | None:
     for dim in map(str, dataset.dims):
         attrs = dataset[dim].attrs if dim in dataset.coords else {}
@@ -39,8 +46,8 @@ def _axis_dim(dataset: xr.Dataset, axis: str) -> str | None:
     return None
 
 
-def read_grid(dataset: xr.Dataset, y: str, x: str, label: str) -> Grid:
-    declared = _declared_transform(dataset)
+def read_grid(dataset: xr.Dataset, y: str, x: str, crs: str | None, label: str) -> Grid:
+    declared = _declared_transform(dataset) or _attribute_transform(dataset, x)
     a, b, c, d, e, f = declared or (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
     if declared is None and x not in dataset.coords:
         for name, coordinate in dataset.coords.items():
@@ -50,13 +57,19 @@ def read_grid(dataset: xr.Dataset, y: str, x: str, label: str) -> Grid:
                     "Resample it to a regular grid, or stack its pixels into one dimension."
                 )
     if not (b or d):
-        a, c = _axis(dataset, x, a, c, label)
-        e, f = _axis(dataset, y, e, f, label)
+        system = pyproj.CRS(crs) if crs else None
+        a, c = _axis(dataset, x, a, c, system, label)
+        e, f = _axis(dataset, y, e, f, system, label)
+        # One coordinate tells no step, so the pixels are taken to be square.
+        if declared is None and dataset.sizes[y] == 1 and y in dataset.coords:
+            e, f = _axis(dataset, y, abs(a), f, system, label)
+        elif declared is None and dataset.sizes[x] == 1 and x in dataset.coords:
+            a, c = _axis(dataset, x, abs(e), c, system, label)
     return Grid(dataset.sizes[x], dataset.sizes[y], (a, b, c, d, e, f))
 
 
 def _axis(
-    dataset: xr.Dataset, dim: str, step: float, edge: float, label: str
+    dataset: xr.Dataset, dim: str, step: float, edge: float, crs: pyproj.CRS | None, label: str
 ) -> tuple[float, float]:
     """Keep a declared step and edge if the coordinates bear them out, as slicing outdates them."""
     if dim not in dataset.coords or not dataset.sizes[dim]:
@@ -65,6 +78,11 @@ def _axis(
     if stored.dtype.kind in "iuf":
         centres = stored.astype(np.float64)
         rounding = 2 * float(np.spacing(np.abs(stored).max()))
+        if crs and crs.is_projected and _is_in_kilometres(dataset, dim):
+            factor = 1000 / crs.axis_info[0].unit_conversion_factor
+            centres, rounding = centres * factor, rounding * factor
+        elif crs and crs.is_geographic and np.abs(np.diff(centres)).max(initial=0) > 180:
+            centres = np.unwrap(centres, period=360)
         found = step if centres.size == 1 else (centres[-1] - centres[0]) / (centres.size - 1)
         candidates = [(step, edge, 1e-6), (found, centres[0] - found / 2, _TOLERANCE)]
         for size, start, tolerance in candidates:
@@ -77,6 +95,10 @@ def _axis(
         f"The coordinate {dim!r} of {label} is not evenly spaced numbers, so it is not a raster. "
         "Resample it to a regular grid, or give it as a table with a row a unit."
     )
+
+
+def _is_in_kilometres(dataset: xr.Dataset, dim: str) -> bool:
+    return dim in dataset.coords and str(dataset[dim].attrs.get("units")).lower() in _KILOMETRES
 
 
 def _grid_mapping(dataset: xr.Dataset) -> dict[str, Any]:
@@ -101,6 +123,19 @@ def _declared_transform(dataset: xr.Dataset) -> tuple[float, ...] | None:
     return a, b, c, d, e, f
 
 
+def _attribute_transform(dataset: xr.Dataset, x: str) -> tuple[float, ...] | None:
+    """Read a `transform` attribute, in rasterio's order or, if its zeros say so, GDAL's."""
+    for holder in (dataset, *dataset.data_vars.values()):
+        terms = np.ravel(holder.attrs.get("transform", ()))
+        if terms.size in (6, 9) and terms.dtype.kind in "iuf":
+            a, b, c, d, e, f = map(float, terms[:6])
+            if not (c or e):
+                c, a, b, f, d, e = a, b, c, d, e, f
+            # Coordinates can correct an outdated transform only if it is not rotated.
+            return None if (b or d) and x in dataset.coords else (a, b, c, d, e, f)
+    return None
+
+
 def read_crs(dataset: xr.Dataset, x: str, label: str) -> str | None:
     mapping = _grid_mapping(dataset)
     written = [mapping.get("crs_wkt"), mapping.get("spatial_ref"), dataset.attrs.get("crs")]
@@ -109,6 +144,10 @@ def read_crs(dataset: xr.Dataset, x: str, label: str) -> str | None:
         for crs in filter(None, written):
             return pyproj.CRS.from_user_input(crs).to_wkt()
         if "grid_mapping_name" in mapping:
+            # CF gives these in the coordinates' unit, and pyproj takes them as metres.
+            for name in mapping.keys() & {"false_easting", "false_northing"}:
+                if _is_in_kilometres(dataset, x) and abs(float(mapping[name])) < _EQUATOR_KM:
+                    mapping[name] = 1000 * float(mapping[name])
             return pyproj.CRS.from_cf(mapping).to_wkt()
     except (pyproj.exceptions.CRSError, KeyError) as error:
         raise BlockdbdError(

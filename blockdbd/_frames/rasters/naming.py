@@ -37,9 +37,7 @@ def band_names(
     shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*full, strict=False))
     prefix = "".join(letters[0] for letters in shared)
     scene = _SCENE_PREFIX.match(prefix) if len(locations) > 1 else None
-    asked = [*(selection.aux or ()), *selection.categorical, *selection.carried]
-    asked += [*selection.nodata_names, selection.stratify_by or ""]
-    if scene is None or any(find(name, full) for name in asked):
+    if scene is None or any(find(name, full) for name in selection.names):
         return names
     short = [[name[scene.end() :] for name in own] for own in names]
     are_names = all(name[:1].isalpha() and name not in COORDINATES for own in short for name in own)

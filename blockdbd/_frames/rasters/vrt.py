@@ -8,6 +8,7 @@ import rasterio
 
 from blockdbd._errors import BlockdbdError
 from blockdbd._frames import files, remote
+from blockdbd._frames.rasters import truncation
 from blockdbd._frames.rasters.handles import opened
 from blockdbd._frames.rasters.tiling import Storage
 from blockdbd._locations import is_url, redact
@@ -15,6 +16,7 @@ from blockdbd._locations import is_url, redact
 
 def look_through(dataset: rasterio.DatasetReader) -> tuple[Storage, list[str]]:
     """Give the blocks in which a dataset's pixels are really stored, and all its files."""
+    truncation.require_whole(dataset)
     own = Storage(*dataset.block_shapes[0])
     if dataset.driver != "VRT":
         return own, list(dataset.files)
@@ -26,7 +28,7 @@ def look_through(dataset: rasterio.DatasetReader) -> tuple[Storage, list[str]]:
             continue
         involved.append(path)
         # One source stands for all, as opening each of a large mosaic is slow.
-        if storage is None or path.lower().endswith(".vrt"):
+        if storage is None or path.lower().endswith((".vrt", *truncation.SUFFIXES)):
             with opened(remote.from_gdal_path(path)) as source:
                 inner, inner_files = look_through(source)
             storage = storage or inner
