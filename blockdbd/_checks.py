@@ -23,6 +23,8 @@ def name_list(names: Names, option: str) -> tuple[str, ...]:
     """
     if isinstance(names, str):
         names = [name.strip() for name in names.split(",") if name.strip()]
+    if not isinstance(names, Iterable):
+        names = [names]
     found = tuple(str(name) for name in names)
     if not found:
         raise BlockdbdError(f"{option} names no variable. Name at least one.")

@@ -2,13 +2,13 @@
 
 import click
 
-from blockdbd._cli.options import replace_option, sheet_options
+from blockdbd._cli.options import list_option, replace_option, sheet_options
 
 
 @click.command(short_help="Turn field results into estimates with their errors.")
 @click.argument("store")
 @click.argument("field_sheet")
-@click.option("--y", "y", required=True, metavar="A,B", help="The measured columns to estimate.")
+@list_option("--y", "y", required=True, metavar="A,B", help="The measured columns to estimate.")
 @click.option(
     "--seed",
     type=int,
@@ -48,8 +48,11 @@ def estimate(
     from blockdbd._cli.printing import estimates_text, variance_text
     from blockdbd._records import RecordedDesign
     from blockdbd._survey.field import FieldSheet
-    from blockdbd._survey.output import write_table
+    from blockdbd._survey.output import choose_format, write_table
 
+    for path in output, parts_file:
+        if path:
+            choose_format(path)
     recorded, sheet = RecordedDesign(store), FieldSheet(field_sheet, **reading)
     sample = recorded.sample_for(sheet, seed)
     estimates = sample.estimate(sheet, y, confidence=confidence)

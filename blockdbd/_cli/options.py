@@ -27,6 +27,15 @@ def on_terminal() -> bool:
     return sys.stderr.isatty()
 
 
+def list_option(*names: str, **settings: Any) -> Decorator:
+    """An option that takes a list with commas, and adds to it when it is repeated."""
+
+    def joined(context: click.Context, option: click.Parameter, parts: tuple[str]) -> str | None:
+        return ",".join(parts) if parts else None
+
+    return click.option(*names, multiple=True, callback=joined, **settings)
+
+
 def _length(context: click.Context, option: click.Parameter, value: str | None) -> int | str | None:
     return int(value) if value is not None and value.lstrip("-").isdecimal() else value
 
@@ -48,7 +57,7 @@ sheet_options = together(
 population_options = together(
     click.argument("source", metavar="INPUT...", nargs=-1, required=True),
     click.option("-n", "n", type=int, required=True, metavar="N", help="The sample size."),
-    click.option(
+    list_option(
         "--aux",
         metavar="A,B,C",
         help="The columns or bands to balance on; on a raster, x and y are the coordinates. "
@@ -58,12 +67,12 @@ population_options = together(
         "--id", metavar="COLUMN", help="The column that names the units. [default: row from 0]"
     ),
     click.option("--seed", type=int, metavar="S", help="[default: generated, printed and stored]"),
-    click.option("--categorical", metavar="A,B", help="Auxiliaries whose numbers are classes."),
-    click.option("--aux-weights", metavar="A=2,B=0.5", help="Factors on the variables' distances."),
+    list_option("--categorical", metavar="A,B", help="Auxiliaries whose numbers are classes."),
+    list_option("--aux-weights", metavar="A=2,B=0.5", help="Factors on the variables' distances."),
     click.option(
         "--scale/--no-scale", default=True, help="Standardise each variable. [default: do]"
     ),
-    click.option(
+    list_option(
         "--nodata",
         metavar="V",
         help="A further value that means 'missing', or 'none' to ignore the file's own. "

@@ -34,6 +34,8 @@ def checked_allocation(allocation: Any, n: int) -> Allocation:
         allocation = list(allocation.items())
     if isinstance(allocation, list | tuple):
         allocation = pd.DataFrame(allocation, columns=["stratum", "n"])
+        if allocation.stratum.dtype == bool:  # A column of booleans has the classes 0 and 1.
+            allocation = allocation.astype({"stratum": int})
     pairs = _read_sizes(allocation)
     if twice := repeated(name for name, _ in pairs):
         raise BlockdbdError(f"The allocation lists {listing(twice)} twice. Give each one size.")

@@ -1,21 +1,25 @@
 """Join a field sheet to a sample by `unit_id`."""
 
+import re
+import warnings
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from blockdbd._errors import BlockdbdError, counted, listing
+from blockdbd._errors import BlockdbdError, BlockdbdWarning, counted, listing
 from blockdbd._frames import open_sheet
 from blockdbd._frames.selection import Selection
 from blockdbd._survey.formats import as_spreadsheet_text
 
 _MOST_LISTED = 25
+_MISSING_CODES = (-999, -9999, -99999)
+_ZERO_DECIMALS = re.compile(r"(?<=\d)[.,]0{1,2}$")
 
 
 class FieldSheet:
     def __init__(self, source: Any, **reading: str | None) -> None:
-        self._sheet = open_sheet(source, Selection.from_options(reading))
+        self._sheet = open_sheet(source, Selection.from_options({"id": "unit_id", **reading}))
         # Collect Earth Online gives back the columns that it was sent with this prefix.
         ids = self._sheet.text(self._sheet.find("pl_unit_id") or "unit_id")
         if ids.isna().any():
@@ -32,6 +36,9 @@ class FieldSheet:
                 originals.setdefault(form, []).append(unit_id)
         known = set(wanted)
         mended = {form: ids[0] for form, ids in originals.items() if len(ids) == 1}
+        for each in set(self.ids) - known:
+            if (whole := _ZERO_DECIMALS.sub("", each)) in known:
+                mended[each] = whole
         return [each if each in known else mended.get(each, each) for each in self.ids]
 
     def rows_for(self, unit_ids: np.ndarray) -> np.ndarray:
@@ -59,6 +66,14 @@ class FieldSheet:
             raise BlockdbdError(
                 f"{_plots(empty)} without a value of {name!r}: {_listed(empty)}. "
                 "Fill each in; an empty cell is never read as zero."
+            )
+        if coded := [self.ids[row] for row in rows[np.isin(values, _MISSING_CODES)]]:
+            warnings.warn(
+                f"{name!r} is {values[np.isin(values, _MISSING_CODES)][0]:g} or the like for "
+                f"{counted(len(coded), 'plot')}: {_listed(coded)}. That is counted as measured. "
+                "If it stands for a missing value, the estimate is wrong: fill it in.",
+                BlockdbdWarning,
+                stacklevel=2,
             )
         return values
 

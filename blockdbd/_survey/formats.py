@@ -17,6 +17,8 @@ from blockdbd._frames import open_sheet
 from blockdbd._schema import Schema
 from blockdbd._survey.units import free_name, shown_name
 
+#: Every list of plots has these.
+LEADING_COLUMNS = ("unit_id", "stratum", "inclusion_probability", "weight")
 _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?$)\s*[=+\-@]|[\t\r]")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _GPX = "http://www.topografix.com/GPX/1/1"
@@ -35,9 +37,11 @@ def as_spreadsheet_text(text: str) -> str:
 
 def _sheet_columns(path: Path) -> list[str]:
     try:
-        return open_sheet(path).names
+        sheet = open_sheet(path)
     except BlockdbdError:
         return []
+    # A title, a note or a hidden sheet is the user's work.
+    return [] if sheet.notices else sheet.names
 
 
 @dataclass(frozen=True)
@@ -163,7 +167,7 @@ def _write_gpx(table: pd.DataFrame, path: Path, schema: Schema) -> None:
 
 def _gpx_columns(path: Path) -> list[str]:
     with path.open("rb") as file:
-        return ["unit_id"] if b'creator="blockdbd"' in file.read(500) else []
+        return list(LEADING_COLUMNS) if b'creator="blockdbd"' in file.read(500) else []
 
 
 def _for_collect_earth(table: pd.DataFrame, schema: Schema) -> pd.DataFrame:

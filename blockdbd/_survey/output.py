@@ -11,7 +11,7 @@ import pandas as pd
 from blockdbd._errors import BlockdbdError, listing
 from blockdbd._locations import Location, absolute, is_url, redact
 from blockdbd._schema import Schema
-from blockdbd._survey.formats import FORMATS, Format
+from blockdbd._survey.formats import FORMATS, LEADING_COLUMNS, Format
 
 
 def choose_format(location: Location, *, plots: bool = False) -> Format:
@@ -39,8 +39,9 @@ def write_table(
     table = form.prepare(table, schema)
 
     def is_like(path: Path) -> bool:
-        names = form.columns_of(path)
-        return table.columns[0] in names and set(names) <= set(table.columns)
+        names = set(form.columns_of(path))
+        leading = LEADING_COLUMNS if schema else table.columns[:2]
+        return set(leading) <= names <= {*table.columns, "panel", "reserve"}
 
     with whole_file(location, is_like, overwrite=overwrite) as partial:
         form.write(table, partial, schema)
@@ -57,7 +58,7 @@ def whole_file(
     try:
         if not overwrite and path.is_file() and path.stat().st_size and not is_like(path):
             raise BlockdbdError(
-                f"{location} holds something else, perhaps field results. "
+                f"{location} holds something else, perhaps a population or field results. "
                 "Give another name, or replace it with --overwrite."
             )
         # A folder, as some formats make side files while they are written.

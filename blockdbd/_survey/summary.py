@@ -62,12 +62,21 @@ def _user_strata(catalog: Catalog) -> Iterator[tuple[str, str]]:
     if catalog.schema.stratify_by:
         table, rule = strata_table(catalog), catalog.provenance["request"]["allocation"]
         sums = table.groupby(table.columns[1], sort=False)[["sample_size", "population_size"]].sum()
-        plots = (f"{name}: {n:,}{' (all)' * (n == size)}" for name, n, size in sums.itertuples())
+        plots = (
+            f"{_class_name(name)}: {n:,}{' (all)' * (n == size)}"
+            for name, n, size in sums.itertuples()
+        )
         yield (
             "Your strata",
             f"{len(sums):,} by {catalog.schema.stratify_by}, allocation "
             f"{rule if isinstance(rule, str) else 'by table'}; plots {listing(plots, 12)}",
         )
+
+
+def _class_name(name: object) -> str:
+    if not isinstance(name, float):
+        return str(name)
+    return f"{name:.0f}" if name.is_integer() else f"{name:.7g}"
 
 
 def _span(values: np.ndarray, decimals: int = 0) -> str:

@@ -177,3 +177,22 @@ def test_map__agrees_with_the_design(run, forest):
     write_forest("new/forest.tif", seed=1)
     assert "not the one" in run("map", "d", "new/forest.tif", "-o", "x.tif", status=2).stderr
     assert not os.path.exists("x.tif")
+
+
+def test_draw__spares_a_table_with_some_of_its_columns(run):
+    pd.DataFrame({"unit_id": range(20), "h": range(20)}).to_csv("t.csv", index=False)
+    run("design", "t.csv", "--id", "unit_id", "-n", 4, "-o", "d")
+    assert "--overwrite" in run("draw", "d", "-o", "t.csv", status=2).stderr
+    assert len(pd.read_csv("t.csv")) == 20
+
+
+def test_commands__repeated_options_add_up_and_json_comes_back(run):
+    Path("t.csv").write_text("a,b,c\n1,2,1\n0,3,2\n4,-9,3\n5,7,4\n6,1,5\n")
+    lists = "--aux", "a", "--aux", "b", "--nodata", "-9", "--nodata", "0"
+    run("design", "t.csv", *lists, "-n", 3, "-o", "d")
+    run("draw", "d", "-o", "p.json")
+    estimate = "estimate", "d", "p.json", "--y", "a", "--y", "b", "-o", "r.csv"
+    run(*estimate, "--variance-by-stratum", "r.txt", status=2)
+    assert not os.path.exists("r.csv")
+    run(*estimate)
+    assert pd.read_csv("r.csv").query("statistic == 'total'").estimate.tolist() == [12, 10]

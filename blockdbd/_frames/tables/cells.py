@@ -74,6 +74,10 @@ def without_not_available(text: pa.Array, spellings: tuple[str, ...] = _NOT_AVAI
     return _blank(text, pc.is_in(pc.ascii_lower(text), pa.array(spellings)))
 
 
+def spells_missing(cell: str) -> bool:
+    return cell.lower() in _NO_NUMBER
+
+
 def count_near_numbers(words: pa.Array) -> int:
     text = to_text(words)
     matches = (pc.match_substring_regex(text, pattern) for pattern in (_NEAR_NUMBER, _DATE))
@@ -84,6 +88,8 @@ def parse(cells: pa.Array, numerals: Numerals) -> tuple[pa.Array, pa.Array | Non
     """Read text as float64. Also give a mask of the cells that hold words, if any do."""
     if numerals.is_plain and (numbers := try_cast(cells, pa.float64())) is not None:
         return numbers, None
+    if pc.ascii_is_decimal(cells).false_count == 0:  # Bare digits read alike in every notation.
+        return cells.cast(pa.float64()), None
     text = without_not_available(to_text(cells), _NO_NUMBER)
     if numerals.is_plain and (numbers := try_cast(text, pa.float64())) is not None:
         return numbers, None

@@ -16,7 +16,8 @@ from blockdbd._frames import files
 from blockdbd._frames.selection import Selection
 from blockdbd._frames.tables.dialect import Dialect, find_dialect
 from blockdbd._frames.tables.encoding import find_encoding
-from blockdbd._frames.tables.layout import refuse_summary
+from blockdbd._frames.tables.footer import TAIL_ROWS, find_notes, is_note, note_notice
+from blockdbd._frames.tables.layout import names_asked_for
 from blockdbd._frames.tables.numerals import Numerals, find_numerals
 from blockdbd._frames.tables.profile import Batch, Profile
 from blockdbd._frames.tables.table import Piece, Table
@@ -39,29 +40,51 @@ class CsvFile:
     dialect: Dialect
     #: The bytes before the first data row, once the text is UTF-8.
     skipped_bytes: int
-    numerals: Numerals
+    numerals: dict[str, Numerals]
     names: tuple[str, ...]
 
     def only(self, names: Sequence[str]) -> "CsvFile":
         return replace(self, names=tuple(names))
 
     def batches(self) -> Iterator[Batch]:
-        row, label, last = 0, redact(self.location), None
-        for rows in self._all_columns():
+        row, label = 0, redact(self.location)
+        for rows, notes in self._without_notes():
             filled = _without_blank_rows(rows)
             columns = {name: filled.column(self.dialect.columns[name]) for name in self.names}
-            batch = Batch(columns, len(filled), label, row, self.numerals, len(rows) - len(filled))
+            notices = tuple(note_notice(note, label) for note in notes)
+            blank_rows = len(rows) - len(filled)
+            batch = Batch(columns, len(filled), label, row, self.numerals, blank_rows, notices)
             self._refuse_swallowed_rows(filled, batch)
             yield batch
-            row, last = row + len(filled), filled if len(filled) else last
-        if last is not None:
-            refuse_summary([column[-1].as_py() for column in last.columns], label)
+            row += len(filled)
 
-    def _all_columns(self) -> Iterator[pa.RecordBatch]:
+    def _without_notes(self) -> Iterator[tuple[pa.RecordBatch, list[str]]]:
+        """Keep the last batches in hand, so that the file's last rows can be judged together."""
+        held, counts, notes = list[pa.RecordBatch](), list[int](), list[str]()
+        for rows in self._all_columns(notes):
+            held.append(rows)
+            counts.append(len(_without_blank_rows(rows)))
+            while sum(counts[1:]) >= TAIL_ROWS:
+                del counts[0]
+                yield held.pop(0), []
+        if not any(map(len, held)):
+            return
+        (last,) = pa.Table.from_batches(held).combine_chunks().to_batches()
+        # Spreadsheets can pad a file with any number of blank rows.
+        start = max(sum(counts) - TAIL_ROWS, 0)
+        columns = [cells[start:].fill_null("").to_pylist() for cells in last.columns]
+        tail = [[cell.strip() for cell in row] for row in zip(*columns, strict=True)]
+        found = find_notes(tail, redact(self.location))
+        yield last[: start + min(found, default=len(tail))], notes + [tail[at][0] for at in found]
+
+    def _all_columns(self, notes: list[str]) -> Iterator[pa.RecordBatch]:
         places = [str(place) for place in range(self.dialect.width)]
         uneven: list[Any] = []
 
         def judge(row: Any) -> str:
+            if is_note(row.text):
+                notes.append(row.text)
+                return "skip"
             is_blank = not row.text.strip(f' \t\r\n"{self.dialect.delimiter}{_END_OF_FILE}')
             uneven.extend([] if is_blank else [row])
             return "skip" if is_blank else "error"
@@ -133,21 +156,22 @@ def _inspect(location: str, selection: Selection, notices: list[str]) -> CsvFile
         head = codecs.getincrementaldecoder(encoding)().decode(data)
     if len(data) == _HEAD_BYTES:
         head = head[: max(head.rfind("\n"), head.rfind("\r")) + 1]
-    dialect = find_dialect(head.lstrip(_BYTE_ORDER_MARK), label)
+    dialect = find_dialect(head.lstrip(_BYTE_ORDER_MARK), label, names_asked_for(selection))
     marks = head[: len(head) - len(head.lstrip(_BYTE_ORDER_MARK))]
     skipped = len((marks + dialect.preamble).encode())
-    file = CsvFile(location, encoding, dialect, skipped, Numerals(), tuple(dialect.columns))
+    file = CsvFile(location, encoding, dialect, skipped, {}, tuple(dialect.columns))
     if selection.decimal:
-        numerals = Numerals(selection.decimal, trusts_groups=True)
+        numerals = dict.fromkeys(file.names, Numerals(selection.decimal, trusts_groups=True))
     else:
         # A file with commas between its cells all but always has decimal points.
         batches = islice(file.batches(), 1 if dialect.delimiter == "," else None)
-        columns = (list(batch.columns.values()) for batch in batches)
-        numerals = find_numerals(columns, trusts_point=dialect.delimiter != ";")
+        numerals = find_numerals((batch.columns for batch in batches), dialect.delimiter)
     if guessed:
         notices.append(f"{label} was read as {encoding}. If its text looks wrong, give --encoding.")
     if dialect.header_line > 1:
         notices.append(f"The header of {label} is taken from line {dialect.header_line}.")
+    if dialect.has_units_row:
+        notices.append(f"The row of units under the header of {label} is skipped.")
     return replace(file, numerals=numerals)
 
 
@@ -162,6 +186,7 @@ class CsvTable(Table):
         self.label = files.describe(locations)
         self.sources = tuple(map(redact, locations))
         self.types = dict.fromkeys(self._files[0].names, pa.string())
+        self.shared_headings = self._files[0].dialect.shared_headings
         for file in self._files[1:]:
             if differing := sorted(set(file.names) ^ self.types.keys()):
                 raise BlockdbdError(
@@ -180,6 +205,7 @@ class CsvTable(Table):
             for batch in file.only(profile.names).batches():
                 profile.add(batch)
                 blank_rows += batch.blank_rows
+                self.notices += batch.notices
             self._row_counts.append(profile.row_count - before)
         if blank_rows:
             self.notices += (f"Skipped, and not numbered: {counted(blank_rows, 'blank row')}.",)

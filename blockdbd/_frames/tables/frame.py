@@ -12,7 +12,7 @@ from dask.delayed import Delayed, delayed
 from blockdbd._errors import BlockdbdError, listing
 from blockdbd._frames.base import Block, Frame, Partition
 from blockdbd._frames.classes import encode_text
-from blockdbd._frames.names import require
+from blockdbd._frames.names import find, require
 from blockdbd._frames.roles import Roles, check_variable_count
 from blockdbd._frames.selection import Selection
 from blockdbd._frames.tables import cells
@@ -30,6 +30,8 @@ class TablePartition:
     #: The columns whose classes are text, and the values that mean "missing" in each column.
     text_columns: frozenset[str]
     nodata: dict[str, tuple[float, ...]]
+    #: The columns in which NA and the like are classes.
+    literal_columns: frozenset[str]
 
     def blocks(self) -> Iterator[Block]:
         first_row = self.first_row
@@ -58,7 +60,9 @@ class TablePartition:
     ) -> tuple[np.ndarray, np.ndarray | None]:
         name, nodata = column.name, self.nodata[column.name]
         if name in self.text_columns:
-            text = cells.without_not_available(cells.to_text(batch.columns[name]))
+            text = cells.to_text(batch.columns[name])
+            if name not in self.literal_columns:
+                text = cells.without_not_available(text)
             text = cells.without_not_available(text, ("", *(f"{each:.16g}" for each in nodata)))
             codes, labels[name] = encode_text(name, text)
             return codes, codes != 0 if text.null_count else None
@@ -95,11 +99,17 @@ class TableFrame(Frame):
         roles = Roles.find(selection, table.types, table.label, "column")
         coordinates = _coordinates(table, selection)
         unused = table.index_columns | {id_column}
-        candidates = roles.aux or [name for name in table.types if name not in unused]
+        own_id = None if roles.aux or id_column else find("unit_id", table.types)
+        candidates = roles.aux or [name for name in table.types if name not in {*unused, own_id}]
         check_variable_count(len(candidates))
         undecided = roles.columns(candidates, coordinates or ())
         profile = _survey(table, [n for n in undecided if not roles.is_categorical(n)], id_column)
         self.notices = table.notices
+        if own_id:
+            self.notices += (
+                f"The column {own_id} is no auxiliary, and the rows are numbered from 0. "
+                f"To name the units by it, give --id {own_id}.",
+            )
         if roles.aux is None:
             candidates, notices = _default_aux(table, candidates, roles, profile)
             self.notices += notices
@@ -118,14 +128,18 @@ class TableFrame(Frame):
         )
         self.sources = table.sources
         self._table = table
+        named = [name for name, value in selection.nodata if name and value is None]
+        literal = frozenset(require(name, table.types, table.label) for name in named)
         self._as_partition = partial(
             TablePartition,
             schema=self.schema,
-            integer_ids=profile.integer_ids,
+            integer_ids=profile.integer_ids and id_column not in literal,
+            literal_columns=literal,
             text_columns=frozenset(text_columns),
             nodata={name: selection.nodata_of(name)[1] for name in self.schema.names},
         )
         self._read = list(dict.fromkeys([*self.schema.names, *filter(None, [id_column])]))
+        table.require_unshared(self._read)
         self._pieces = table.split(self._read, selection.partition_size)
         self.partition_count = len(self._pieces)
 

@@ -1,43 +1,115 @@
 """Finding the table among what people put around it: titles, notes and totals."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from statistics import median_high
 
 from blockdbd._errors import BlockdbdError
-from blockdbd._frames.names import require_distinct
+from blockdbd._frames.names import find, repeated
+from blockdbd._frames.selection import Selection
+from blockdbd._frames.tables.cells import spells_missing
 
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
-_SUMMARY = re.compile(r"(grand )?(totals?|totalt|sum|summa|summe|mean|average|gesamt)\W*", re.I)
+_YEAR = re.compile(r"(19|20)\d\d")
+_UNIT = re.compile(
+    r"\(\D.*\)|\[\D.*\]|%|°C?|deg(rees)?|y(ea)?rs?|ppm"
+    r"|([cdkm]?m\^?[23²³]?|ha|[kmM]?g|t|stems|trees|n)(\s*/\s*\D\S*| ha-1)?"
+)
 _MOST_TITLE_ROWS = 60
+_MOST_METADATA_ROWS = 10
 
 Row = Sequence[str]
 
 
-def find_header(rows: Sequence[Row], label: str) -> int:
+def names_asked_for(selection: Selection) -> list[str]:
+    names = [selection.id, *(selection.aux or ()), *selection.categorical]
+    return [name for name in names if name and not _NUMBER.fullmatch(name)]
+
+
+def find_header(rows: Sequence[Row], label: str, wanted: Sequence[str] = ()) -> int:
     """Give the index of the row that names the columns. Cells must be trimmed."""
+
+    def has_wanted(row: Row) -> bool:
+        return bool(wanted) and all(find(name, set(row)) for name in wanted)
+
+    header = _likeliest_header(rows)
+    if header is not None and has_wanted(rows[header]):
+        return header
+    top = rows[:_MOST_TITLE_ROWS]
+    if named := [at for at, row in enumerate(top) if has_wanted(row) and not _numbers(row)]:
+        return max(named, key=lambda at: _filled(rows[at]))
+    if header is None:
+        raise BlockdbdError(f"{label} has no header. Name the columns in its first row.")
+    if _is_data(rows[header]):
+        raise BlockdbdError(
+            f"{label} has no header: it begins with the values {', '.join(rows[header][:4])}. "
+            "Name the columns in its first row, with names that are not numbers."
+        )
+    return header
+
+
+def _likeliest_header(rows: Sequence[Row]) -> int | None:
     used = {column for row in rows for column, cell in enumerate(row) if cell}
+    # Notes beside the table add columns, but do not change the usual row.
+    usual = max(median_high([_filled(row) for row in rows if any(row)] or [0]), 2)
     wide = [
         index
         for index, row in enumerate(rows[:_MOST_TITLE_ROWS])
-        if 2 * _filled(row) > len(used) or (len(used) == 2 == len(row) and not row[0] and row[1])
+        if 2 * _filled(row) > len(used)
+        or _filled(row) >= usual
+        or (len(used) == 2 == len(row) and not row[0] and row[1])
     ]
     if not wide:
-        raise BlockdbdError(f"{label} has no header. Name the columns in its first row.")
+        return None
     header = wide[0]
     for later in wide[1:]:
-        if _numbers(rows[later]) or not any(map(_numbers, rows[later:])):
-            break
-        # Notes can be as wide as a narrow table, but they are ragged, or stand apart from it.
-        is_ragged = _filled(rows[header][1:]) < _filled(rows[later][1:])
-        stands_apart = not all(map(_filled, rows[header:later]))
-        if is_ragged or stands_apart or rows[header][0].endswith(":"):
+        if _takes_over(rows[header:later], rows[later], rows[later + 1 :]):
             header = later
-    if is_all_numbers(rows[header]):
-        raise BlockdbdError(
-            f"{label} has no header: it begins with the numbers {', '.join(rows[header][:4])}. "
-            "Name the columns in its first row."
-        )
     return header
+
+
+def _takes_over(above: Sequence[Row], row: Row, below: Sequence[Row]) -> bool:
+    """Whether `row` is the header, and the rows `above`, which began like one, are notes."""
+    if _numbers(row) or any(cell and spells_missing(cell) for cell in row):
+        return False
+    data = [each for each in below if _numbers(each)]
+    counts = Counter(at for each in data for at, cell in enumerate(each) if _NUMBER.fullmatch(cell))
+    numeric = [at for at, count in counts.items() if at and 2 * count > len(data)]
+    if not data or not all(at < len(row) and row[at] for at in numeric):
+        return False
+    if unlabelled := [each for each in above[1:] if _numbers(each) and not _is_labelled(each)]:
+        is_widest = _filled(row) > max(map(_filled, above))
+        is_short = len(unlabelled) <= min(_MOST_METADATA_ROWS, len(data))
+        return is_widest and is_short and not any(above[-1])
+    # Notes can be as wide as a narrow table, but they are ragged, or stand apart from it.
+    is_ragged = _filled(above[0][1:]) < _filled(row[1:])
+    return is_ragged or not all(map(_filled, above)) or _is_labelled(above[0])
+
+
+def _is_labelled(row: Row) -> bool:
+    return row[0].endswith(":")
+
+
+def _is_data(row: Row) -> bool:
+    """Numbers can be headings if they are years, or count upwards as bands and depths do."""
+    numbers = [cell for cell in row if _NUMBER.fullmatch(cell)]
+    if is_all_numbers(row) or not all(map(str.isdecimal, numbers)):
+        return True
+    if all(map(_YEAR.fullmatch, numbers)) or len(numbers) == _filled(row):
+        return False
+    values = [int(number) for number in numbers]
+    return row[0] in numbers or len(values) < 2 or values != sorted(set(values))
+
+
+def last_heading_row(rows: Sequence[Row], header: int) -> int:
+    """Give the index of a row of units such as m3/ha under the header, or else the header's."""
+    row, *below = rows[header + 1 :] or [[]]
+    units = [at for at, cell in enumerate(row) if cell and cell != "-"]
+    is_over_numbers = any(
+        _NUMBER.fullmatch(each[at]) for each in below for at in units if at < len(each)
+    )
+    return header + (is_over_numbers and all(_UNIT.fullmatch(row[at]) for at in units))
 
 
 def is_all_numbers(row: Row) -> bool:
@@ -46,20 +118,21 @@ def is_all_numbers(row: Row) -> bool:
     return _numbers(row) == len(cells) and cells != [str(number) for number in range(len(cells))]
 
 
-def named_columns(header: Row, label: str) -> dict[str, int]:
-    """A column with no heading holds row labels from R or pandas, or follows a last delimiter."""
+def named_columns(header: Row) -> tuple[dict[str, int], dict[str, str]]:
+    """Give each column's place, and the heading of those that share theirs.
+
+    A column with no heading holds row labels from R or pandas, or follows a last delimiter.
+    """
     named = [(" ".join(name.split()), column) for column, name in enumerate(header) if name]
-    require_distinct((name for name, _ in named), label)
-    return dict(named)
-
-
-def refuse_summary(last_row: Sequence[str | None], label: str) -> None:
-    first = next((cell.strip() for cell in last_row if cell and cell.strip()), "")
-    if _SUMMARY.fullmatch(first):
-        raise BlockdbdError(
-            f"The last row of {label} begins with {first!r}, so it looks like a summary and not "
-            "a unit. Delete it, or rename it if it is a unit."
-        )
+    twice = repeated(name for name, _ in named)
+    places: dict[str, int] = {}
+    shared = {}
+    for heading, column in named:
+        name = f"{heading} (column {column + 1})" if heading in places else heading
+        places[name] = column
+        if heading in twice:
+            shared[name] = heading
+    return places, shared
 
 
 def _filled(row: Row) -> int:

@@ -128,6 +128,8 @@ def stored_type(values: Any) -> pa.DataType:
 
 def to_arrow(values: Any) -> pa.Array:
     """Convert a column. Python objects become text, to be judged as a CSV file's cells are."""
+    if isinstance(values, pd.Categorical) and isinstance(values.categories, pd.IntervalIndex):
+        values = values.rename_categories(str)  # The classes of pd.cut.
     if hasattr(values, "__arrow_array__") or isinstance(values, pd.Categorical):
         try:
             converted = pa.array(values)

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from blockdbd._errors import BlockdbdError
 from blockdbd._frames.tables import cells
-from blockdbd._frames.tables.numerals import Numerals
+from blockdbd._frames.tables.numerals import Numerals, has_two_readings
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,12 @@ class Batch:
     #: The file or object that holds them, and the number there of the first, from 0.
     source: str
     row_in_source: int
-    numerals: Numerals = field(default_factory=Numerals)
+    #: For the columns that may not be written with plain decimal points.
+    numerals: dict[str, Numerals] = field(default_factory=dict)
     #: How many blank rows among these were dropped.
     blank_rows: int = 0
+    #: Sentences for the summary, on other rows that were dropped.
+    notices: tuple[str, ...] = ()
 
     def place(self, row: int) -> str:
         return f"data row {self.row_in_source + row + 1} of {self.source}"
@@ -29,16 +32,21 @@ class Batch:
     def word(self, name: str, words: pa.Array) -> str:
         """Say which is the first cell of a column that holds a word, and where."""
         row = cells.first_true(words)
-        return f"{self.columns[name][row].as_py()!r} in {self.place(row)}"
+        cell = self.columns[name][row].as_py()
+        doubt = ", which may be a fraction or thousands" * has_two_readings(str(cell))
+        return f"{cell!r} in {self.place(row)}{doubt}"
+
+    def parse(self, name: str) -> tuple[pa.Array, pa.Array | None]:
+        column = self.columns[name]
+        text = column if cells.is_text(column.type) else cells.to_text(column)
+        return cells.parse(text, self.numerals.get(name, Numerals()))
 
     def numbers(self, name: str) -> pa.Array:
         """Give a column in a numeric type, refusing any word in it."""
         column = self.columns[name]
         if cells.numeric_dtype(column.type):
             return column
-        numbers, words = cells.parse(
-            column if cells.is_text(column.type) else cells.to_text(column), self.numerals
-        )
+        numbers, words = self.parse(name)
         if words is not None:
             raise not_a_number(name, self.word(name, words))
         return numbers
@@ -48,7 +56,8 @@ def not_a_number(name: str, word: str) -> BlockdbdError:
     return BlockdbdError(
         f"Column {name!r} should hold numbers but has {word}. "
         "Correct that cell, or empty it if the value is missing. Give --decimal if the decimal "
-        "mark is in doubt, or --categorical if the column holds classes."
+        "mark is in doubt, or --categorical if the column holds classes. If it names the units, "
+        "give it as --id or leave it out of --aux."
     )
 
 
@@ -67,13 +76,10 @@ class Tally:
         return self.words > self.numbers
 
     def add(self, batch: Batch, name: str) -> None:
-        column = batch.columns[name]
-        if not cells.is_text(column.type):
-            column = cells.to_text(column)
-        numbers, words = cells.parse(column, batch.numerals)
+        numbers, words = batch.parse(name)
         self.numbers += len(numbers) - numbers.null_count
         if words is not None:
-            near = cells.count_near_numbers(column.filter(words))
+            near = cells.count_near_numbers(batch.columns[name].filter(words))
             self.numbers += near
             self.words += words.true_count - near
             self.first_word = self.first_word or batch.word(name, words)

@@ -19,7 +19,9 @@ class Sheet:
     def __init__(self, table: Table) -> None:
         self.label = table.label
         self.names = list(table.types)
+        self._table = table
         self._batches = list(table.whole(self.names))
+        self.notices = table.notices + tuple(n for batch in self._batches for n in batch.notices)
 
     def __len__(self) -> int:
         return sum(batch.row_count for batch in self._batches)
@@ -28,18 +30,23 @@ class Sheet:
         """Give a column's real name, forgiving letter case and outer spaces."""
         return find(name, self.names)
 
+    def _require(self, name: str) -> str:
+        name = require(name, self.names, self.label)
+        self._table.require_unshared([name])
+        return name
+
     def text(self, name: str) -> "pd.Series":
         """Give a column as strings, NA where empty. 12.0 is "12", and "007" stays "007"."""
         import pandas as pd
 
-        name = require(name, self.names, self.label)
+        name = self._require(name)
         parts = [cells.to_text(batch.columns[name]) for batch in self._batches]
         text = pa.chunked_array(parts, pa.string())
         return pd.Series(text.to_pylist(), dtype="string", name=name)
 
     def numbers(self, name: str) -> np.ndarray:
         """Give a column as float64, NaN where empty."""
-        name = require(name, self.names, self.label)
+        name = self._require(name)
         parts = [np.empty(0)]
         for batch in self._batches:
             numbers = batch.numbers(name)

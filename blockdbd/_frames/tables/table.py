@@ -1,12 +1,14 @@
 """The interface that every kind of table shows to frames and sheets."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import Protocol
 
 import pyarrow as pa
 from dask.delayed import Delayed
 
+from blockdbd._frames.names import require_distinct
 from blockdbd._frames.tables.profile import Batch, Profile
 
 
@@ -27,6 +29,14 @@ class Table(ABC):
     notices: tuple[str, ...] = ()
     #: Columns that label the rows. They are read only when they are named.
     index_columns: frozenset[str] = frozenset()
+    #: The heading of each column that shares it with another.
+    shared_headings: Mapping[str, str] = MappingProxyType({})
+
+    def require_unshared(self, names: Iterable[str]) -> None:
+        used = {self.shared_headings.get(name) for name in names}
+        require_distinct(
+            (each for each in self.shared_headings.values() if each in used), self.label
+        )
 
     @abstractmethod
     def whole(self, names: Sequence[str]) -> Iterator[Batch]:
