@@ -1,0 +1,264 @@
+"""Time and memory at scale, on simulated data. Prints Markdown tables.
+
+    python benchmarks/scale.py WORK_FOLDER [SECTION ...]
+
+Each build is the real command in a new process, start-up included, with the kernels already
+compiled. "Read" is the time that rasterio or pyarrow takes to read every block once, on one core,
+in the same run. The rasters are VRT mosaics of one compressed file, which GDAL decodes anew for
+each place. The data takes about 3 GB and is kept for later runs.
+"""
+
+import argparse
+import functools
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import rasterio
+from rasterio.transform import from_origin
+from reporting import table
+from scipy import ndimage
+
+# One file holds just over 10^7 pixels, in whole tiles.
+HEIGHT, WIDTH, TILE = 2560, 4096, 512
+MOSAICS = {7: (1, 1), 8: (5, 2), 9: (12, 8)}
+SECTIONS = ["raster", "parquet", "strata", "all", "workers", "layouts", "draw"]
+#: Runs the command, and reports when each stage ended.
+TIMED_COMMAND = """
+import json, sys, time
+from blockdbd._cli import main
+from blockdbd._pipeline import run
+
+stages, run_tasks = {}, run.run_tasks
+
+def timed(plan, frame, stage, *rest):
+    began = time.perf_counter()
+    run_tasks(plan, frame, stage, *rest)
+    stages[stage] = time.perf_counter() - began
+
+run.run_tasks = timed
+main(sys.argv[1:], standalone_mode=False)
+print(json.dumps(stages))
+"""
+
+
+def simulated_bands(seed=0):
+    """Reflectances: patches of land cover, correlated between bands, with sensor noise."""
+    rng = np.random.default_rng(seed)
+    fields = [
+        ndimage.zoom(rng.normal(size=(HEIGHT // size, WIDTH // size)).astype("f4"), size, order=1)
+        for size in (128, 32, 16)
+    ]
+    mixes = [[300, 80, 40], [350, 150, 20], [400, -60, 160], [-300, 600, 200]]
+    bands = (
+        np.tensordot(np.float32(mixes), fields, 1)
+        + np.float32([1500, 1800, 2000, 3500])[:, None, None]
+    )
+    return (bands + 25 * rng.standard_normal(bands.shape, "f4")).clip(1, None).astype("uint16")
+
+
+class Data:
+    def __init__(self, folder):
+        self.folder = folder
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def raster(self, power, layout="tiled"):
+        source = self.folder / f"{layout}.tif"
+        if not source.exists():
+            blocks = (
+                {"tiled": True, "blockxsize": TILE, "blockysize": TILE} if layout == "tiled" else {}
+            )
+            profile = {"crs": "EPSG:32633", "transform": from_origin(0, 7e6, 10, 10), "nodata": 0}
+            profile |= {"dtype": "uint16", "compress": "deflate", "predictor": 2}
+            with rasterio.open(source, "w", "GTiff", WIDTH, HEIGHT, 4, **profile, **blocks) as file:
+                file.write(simulated_bands())
+        down, across = MOSAICS[power]
+        size = f'xSize="{WIDTH}" ySize="{HEIGHT}"'
+        bands = "".join(
+            f'<VRTRasterBand dataType="UInt16" band="{band}"><NoDataValue>0</NoDataValue>'
+            + "".join(
+                f'<SimpleSource><SourceFilename relativeToVRT="1">{source.name}</SourceFilename>'
+                f'<SourceBand>{band}</SourceBand><SrcRect xOff="0" yOff="0" {size}/>'
+                f'<DstRect xOff="{col * WIDTH}" yOff="{row * HEIGHT}" {size}/></SimpleSource>'
+                for row in range(down)
+                for col in range(across)
+            )
+            + "</VRTRasterBand>"
+            for band in range(1, 5)
+        )
+        path = self.folder / f"{layout}{power}.vrt"
+        path.write_text(
+            f'<VRTDataset rasterXSize="{across * WIDTH}" rasterYSize="{down * HEIGHT}">'
+            f"<SRS>EPSG:32633</SRS><GeoTransform>0,10,0,7000000,0,-10</GeoTransform>{bands}"
+            "</VRTDataset>"
+        )
+        return path
+
+    def parquet(self, rows, rows_a_file=10**7):
+        folder = self.folder / f"rows{rows}_{rows_a_file}"
+        if not folder.exists():
+            folder.mkdir()
+            bands, rng = simulated_bands().reshape(4, -1), np.random.default_rng(1)
+            for first in range(0, rows, rows_a_file):
+                count = min(rows_a_file, rows - first)
+                columns = {f"b{at}": band[first % 10**7 :][:count] for at, band in enumerate(bands)}
+                columns |= {name: rng.random(count) * 1e5 for name in "xy"}
+                pq.write_table(pa.table(columns), folder / f"{first:010d}.parquet")
+        return folder
+
+
+@functools.cache
+def read_once(source):
+    """Give the units, and the seconds to read them."""
+    began, units = time.perf_counter(), 0
+    if source.is_dir():
+        for path in sorted(source.iterdir()):
+            units += sum(map(len, pq.ParquetFile(path).iter_batches(2**18, use_threads=False)))
+        return units, time.perf_counter() - began
+    # The file's own blocks: the mosaic's smaller ones would make this slower, and flatter us.
+    with rasterio.open(source) as mosaic, rasterio.Env(GDAL_CACHEMAX=2**24):
+        while units < mosaic.width * mosaic.height:
+            with rasterio.open(mosaic.files[1]) as file:
+                units += sum(file.read(window=window)[0].size for _, window in file.block_windows())
+    return units, time.perf_counter() - began
+
+
+class Benchmark:
+    def __init__(self, folder):
+        self.data = Data(folder)
+
+    @functools.cache  # noqa: B019
+    def build(self, source, n, *flags):
+        store = self.data.folder / f"{source.stem}_{n}.zarr"
+        shutil.rmtree(store, ignore_errors=True)
+        arguments = ["design", source, "-n", n, "--seed", 1, "-o", store, *flags]
+        command, began = (
+            [sys.executable, "-c", TIMED_COMMAND, *map(str, arguments)],
+            time.perf_counter(),
+        )
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        printed = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - began
+        assert status == 0, f"{arguments} failed"
+        stages = json.loads(printed.splitlines()[-1])
+        return SimpleNamespace(
+            seconds=seconds, gib=usage.ru_maxrss / 2**20, stages=stages, store=store
+        )
+
+    def row(self, label, source, n, *flags):
+        built, (units, read) = self.build(source, n, *flags), read_once(source)
+        stages = ", ".join(f"{built.stages[stage]:.1f}" for stage in ("scan", "assign", "optimise"))
+        return (
+            f"{label} | {units:,} | {read:.1f} | {built.seconds:.1f} | {built.seconds / read:.2f} | "
+            f"{built.gib:.2f} | {stages}"
+        )
+
+    def show(self, title, rows):
+        table(
+            title,
+            "Case | Units | Read, s | Build, s | Ratio | Peak GiB | Scan, assign, optimise, s",
+            rows,
+        )
+
+    def further(self, noun, small, large):
+        (few, quick), (many, slow) = read_once(small), read_once(large)
+        extra = self.build(large, 10_000).seconds - self.build(small, 10_000).seconds
+        print(
+            f"\nEach further {noun} from {few:,} to {many:,} costs {extra / (many - few) * 1e9:.1f} ns, "
+            f"{extra / (slow - quick):.2f} times its read."
+        )
+
+    def raster(self):
+        sources = [self.data.raster(power) for power in MOSAICS]
+        self.show("Pixels, n = 10,000", (self.row("tiled", each, 10_000) for each in sources))
+        self.further("pixel", *sources[:2])
+        self.further("pixel", *sources[1:])
+
+    def parquet(self):
+        sources = [self.data.parquet(10**power) for power in (7, 8)]
+        self.show("Rows, n = 10,000", (self.row("Parquet", each, 10_000) for each in sources))
+        self.further("row", *sources)
+
+    def strata(self):
+        rows = (self.row(f"n = {n:,}", self.data.raster(8), n) for n in (1000, 10_000, 100_000))
+        self.show("More strata", rows)
+
+    def all(self):
+        flags = "--sequence-length", "all"
+        cases = [(self.data.parquet(units), units // 100) for units in (10**6, 10**7)]
+        self.show(
+            "Every unit in a sequence", (self.row(f"n = {c[1]:,}", *c, *flags) for c in cases)
+        )
+        small, large = (self.build(*case, *flags).seconds for case in cases)
+        print(f"\nTen times the units take {large / small:.1f} times as long.")
+
+    def workers(self):
+        cases = [(self.data.raster(9), 10_000, "--workers", "1"), (self.data.raster(9), 10_000)]
+        self.show(
+            "Workers", (self.row(name, *c) for name, c in zip(("one", "two"), cases, strict=True))
+        )
+        one, two = (self.build(*case).seconds for case in cases)
+        print(f"\nTwo workers are {one / two:.2f} times as fast as one.")
+
+    def layouts(self):
+        sources = {
+            "strips": self.data.raster(8, "strips"),
+            "2,000 Parquet files": self.data.parquet(10**7, 5000),
+        }
+        self.show(
+            "Awkward layouts, n = 10,000", (self.row(*each, 10_000) for each in sources.items())
+        )
+
+    def draw(self):
+        from zarr.storage import LocalStore
+
+        import blockdbd
+
+        sizes, get = [], LocalStore.get
+
+        async def counting(*arguments, **keywords):
+            sizes.append(len(found := await get(*arguments, **keywords) or b""))
+            return found or None
+
+        def row(label, store):
+            seconds = []
+            for seed in range(3):
+                sizes.clear()
+                began = time.perf_counter()
+                count = len(blockdbd.open_design(store).draw(seed).units)
+                seconds.append(time.perf_counter() - began)
+            whole = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
+            return f"{label} | {count:,} | {min(seconds):.2f} | {sum(sizes) / 1e6:.2f} | {whole / 1e6:.1f}"
+
+        LocalStore.get = counting
+        rows = (
+            row(f"10^{p} pixels", self.build(self.data.raster(p), 10_000).store) for p in MOSAICS
+        )
+        table("Open and draw", "Design | Plots | Seconds | MB read | MB stored", rows)
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; all by default")
+    options = parser.parse_args()
+    benchmark = Benchmark(options.folder.resolve())
+    for warming in benchmark.data.raster(7), benchmark.data.parquet(10**6):
+        benchmark.build(warming, 200)
+    for section in options.sections or SECTIONS:
+        getattr(benchmark, section)()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+"""One population and one request, which every way of building must turn into one design."""
+
+from types import SimpleNamespace
+
+import pytest
+
+import blockdbd
+from tests.helpers import assert_same_design, write_forest
+
+OPTIONS = {"n": 60, "seed": 5, "n_strata": 4, "iterations": 5000, "partition_size": 8000}
+
+
+@pytest.fixture(scope="session")
+def job(tmp_path_factory):
+    source = tmp_path_factory.mktemp("source") / "forest.tif"
+    write_forest(source, 200, 240)
+    reference = blockdbd.build_design(source, **OPTIONS | {"partition_size": None})
+    flags = [
+        f"--{name.replace('_', '-')}={value}" for name, value in OPTIONS.items() if name != "n"
+    ]
+    return SimpleNamespace(
+        source=source,
+        flags=["-n", "60", *flags],
+        build=lambda store, at=source, **more: blockdbd.build_design(
+            at, store=store, **OPTIONS | more
+        ),
+        check=lambda store: assert_same_design(blockdbd.open_design(store), reference),
+    )
