@@ -30,7 +30,7 @@ from scipy import ndimage
 # One file holds just over 10^7 pixels, in whole tiles.
 HEIGHT, WIDTH, TILE = 2560, 4096, 512
 MOSAICS = {7: (1, 1), 8: (5, 2), 9: (12, 8)}
-SECTIONS = ["raster", "parquet", "strata", "all", "workers", "layouts", "draw"]
+SECTIONS = ["raster", "workers", "draw", "parquet", "layouts", "strata", "all"]
 #: Runs the command, and reports when each stage ended.
 TIMED_COMMAND = """
 import json, sys, time
@@ -69,6 +69,12 @@ class Data:
     def __init__(self, folder):
         self.folder = folder
         folder.mkdir(parents=True, exist_ok=True)
+
+    def make_all(self):
+        for layout in "tiled", "strips":
+            self.raster(7, layout)
+        for rows, rows_a_file in (10**6, 10**7), (10**7, 10**7), (10**8, 10**7), (10**7, 5000):
+            self.parquet(rows, rows_a_file)
 
     def raster(self, power, layout="tiled"):
         source = self.folder / f"{layout}.tif"
@@ -158,8 +164,8 @@ class Benchmark:
         built, (units, read) = self.build(source, n, *flags), read_once(source)
         stages = ", ".join(f"{built.stages[stage]:.1f}" for stage in ("scan", "assign", "optimise"))
         return (
-            f"{label} | {units:,} | {read:.1f} | {built.seconds:.1f} | {built.seconds / read:.2f} | "
-            f"{built.gib:.2f} | {stages}"
+            f"{label} | {units:,} | {read:.1f} | {built.seconds:.1f} | "
+            f"{built.seconds / read:.2f} | {built.gib:.2f} | {stages}"
         )
 
     def show(self, title, rows):
@@ -173,8 +179,8 @@ class Benchmark:
         (few, quick), (many, slow) = read_once(small), read_once(large)
         extra = self.build(large, 10_000).seconds - self.build(small, 10_000).seconds
         print(
-            f"\nEach further {noun} from {few:,} to {many:,} costs {extra / (many - few) * 1e9:.1f} ns, "
-            f"{extra / (slow - quick):.2f} times its read."
+            f"\nFrom {few:,} to {many:,}, each further {noun} costs "
+            f"{extra / (many - few) * 1e9:.1f} ns, {extra / (slow - quick):.2f} times its read."
         )
 
     def raster(self):
@@ -237,7 +243,8 @@ class Benchmark:
                 count = len(blockdbd.open_design(store).draw(seed).units)
                 seconds.append(time.perf_counter() - began)
             whole = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
-            return f"{label} | {count:,} | {min(seconds):.2f} | {sum(sizes) / 1e6:.2f} | {whole / 1e6:.1f}"
+            megabytes = f"{sum(sizes) / 1e6:.2f} | {whole / 1e6:.1f}"
+            return f"{label} | {count:,} | {min(seconds):.2f} | {megabytes}"
 
         LocalStore.get = counting
         rows = (
@@ -253,6 +260,11 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; all by default")
     options = parser.parse_args()
+    # In a child, as a build's peak memory would otherwise start from this process's.
+    if (child := os.fork()) == 0:
+        Data(options.folder.resolve()).make_all()
+        os._exit(0)
+    os.waitpid(child, 0)
     benchmark = Benchmark(options.folder.resolve())
     for warming in benchmark.data.raster(7), benchmark.data.parquet(10**6):
         benchmark.build(warming, 200)

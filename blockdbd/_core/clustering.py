@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 from blockdbd._core.allocation import apportion
 from blockdbd._core.tree import Tree
 
-_MOST_BRANCHES = 12
+_MOST_BRANCHES = 16
 #: Thread limits and warning filters belong to the whole process.
 _one_fit_at_a_time = threading.Lock()
 

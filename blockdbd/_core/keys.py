@@ -47,6 +47,21 @@ def hash_limits(rates: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def count_and_choose(
+    groups: np.ndarray, hashes: np.ndarray, limits: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    """Add each unit to its group's count, and give those whose hash is within its limit."""
+    chosen, found = np.empty(len(groups), np.int64), 0
+    for index in range(len(groups)):
+        group = np.uint64(groups[index])
+        counts[group] += 1
+        if hashes[index] <= limits[group]:
+            chosen[found] = index
+            found += 1
+    return chosen[:found]
+
+
+@kernel
 def _scramble(units: np.ndarray, offset: np.uint64, mask: np.uint64) -> np.ndarray:
     # SplitMix64. The mask keeps two purposes from being shifted copies of one stream.
     hashes = np.empty(len(units), np.uint64)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blockdbd._core.keys import hash_limits, hash_units
+from blockdbd._core.keys import count_and_choose, hash_limits, hash_units
 from blockdbd._core.scaling import Columns, Scaling
 from blockdbd._core.tree import Tree
 from blockdbd._errors import BlockdbdError, ResumableError
@@ -27,8 +27,7 @@ def assign(plan: Plan, index: int, partition: Partition) -> Result:
     for block in _read_again(plan, partition):
         roots = user_stratum_of(block.columns, plan.schema, model["group_codes"])
         clusters = classify(block.columns, scaling, tree, roots)
-        counts += np.bincount(clusters, minlength=len(limits))
-        chosen = np.flatnonzero(pool_hashes(plan, block.units) <= limits[clusters])
+        chosen = count_and_choose(clusters, pool_hashes(plan, block.units), limits, counts)
         pool.add(Rows(block.units, block.columns, block.ids).take(chosen), clusters[chosen])
     if counts.sum() != model["partition_sizes"][index]:
         raise source_changed()

@@ -17,15 +17,15 @@ def walk(tree, point):
     return -1 - node
 
 
-@pytest.mark.parametrize("count", [1, 5, 40, 170])
+@pytest.mark.parametrize("count", [1, 5, 40, 260])
 def test_fit_clusters__tree_agrees_with_a_plain_walk(count):
-    points = np.random.default_rng(1).normal(size=(3000, 3)).astype(np.float32)
+    points = np.random.default_rng(1).normal(size=(9001, 3)).astype(np.float32)
     clusters = fitted(points, count)
     labels = clusters.tree.clusters(np.ascontiguousarray(points.T), np.zeros(len(points)))
-    assert labels[:700].tolist() == [walk(clusters.tree, point) for point in points[:700]]
+    assert labels[::13].tolist() == [walk(clusters.tree, point) for point in points[::13]]
     assert np.array_equal(np.bincount(labels) / len(points), clusters.share)
     assert len(clusters.share) == count
-    assert np.bincount(clusters.tree.node).max() <= 12
+    assert np.bincount(clusters.tree.node).max() <= 16
 
 
 def test_fit_clusters__ties_give_fewer():

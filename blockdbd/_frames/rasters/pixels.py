@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from blockdbd._core.jit import kernel
 from blockdbd._frames.rasters.tiling import Window
 from blockdbd._schema import Grid
 
@@ -17,25 +18,34 @@ def locate(
     a, b, c, d, e, f = grid.transform
     rows = np.arange(window.top, window.bottom, dtype=np.int64)
     cols = np.arange(window.left, window.right, dtype=np.int64)
-    row_starts = np.arange(rows.size + 1, dtype=np.int64) * cols.size
-    if kept is None:
-        counts, kept_cols = np.full(rows.size, cols.size), None
-        units = np.add.outer(rows * grid.width, cols).ravel()
-    else:
-        counts = np.diff(np.searchsorted(kept, row_starts))
-        kept_cols = np.repeat(-row_starts[:-1], counts)
-        kept_cols += kept
-        units = np.repeat(rows * grid.width + window.left, counts)
-        units += kept_cols
-
-    def by_col(terms: np.ndarray) -> np.ndarray:
-        return (
-            np.tile(terms, rows.size) if kept_cols is None else terms.take(kept_cols, mode="clip")
-        )
-
-    x = by_col(a * (cols + 0.5) + c)
-    y = np.repeat(e * (rows + 0.5) + f, counts)
-    if b or d:
-        x += np.repeat(b * (rows + 0.5), counts)
-        y += by_col(d * (cols + 0.5))
+    count = rows.size * cols.size if kept is None else kept.size
+    units, x, y = np.empty(count, np.int64), np.empty(count), np.empty(count)
+    by_col = np.array([a * (cols + 0.5) + c, d * (cols + 0.5)])
+    by_row = np.array([b * (rows + 0.5), e * (rows + 0.5) + f])
+    _add_terms(rows * grid.width + window.left, by_row, by_col, kept, units, x, y)
     return units, x, y
+
+
+@kernel
+def _add_terms(
+    first_units: np.ndarray,
+    by_row: np.ndarray,
+    by_col: np.ndarray,
+    kept: np.ndarray | None,
+    units: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+) -> None:
+    width, slot = by_col.shape[1], np.uint64(0)
+    for row in range(len(first_units)):
+        first, row_x, row_y = first_units[row], by_row[0, row], by_row[1, row]
+        count = width if kept is None else np.searchsorted(kept[slot:], (row + 1) * width)
+        for place in range(count):
+            at = slot + np.uint64(place)
+            col = np.uint64(place if kept is None else kept[at] - row * width)
+            units[at], x[at], y[at] = (
+                first + np.int64(col),
+                by_col[0, col] + row_x,
+                row_y + by_col[1, col],
+            )
+        slot += np.uint64(count)
