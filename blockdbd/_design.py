@@ -1,20 +1,22 @@
 """What a user holds after a build."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from blockdbd._core.keys import checked_seed
-from blockdbd._core.windows import draw_starts, window_positions
 from blockdbd._locations import Location
 from blockdbd._sample import Sample
 from blockdbd._store.catalog import Catalog
 from blockdbd._store.format import open_place
 from blockdbd._store.reader import StoredDesign
 from blockdbd._store.rows import Rows
+from blockdbd._survey.drawn import draw, warn_of_shortfalls
 from blockdbd._survey.output import whole_file
 from blockdbd._survey.summary import describe
 from blockdbd._survey.units import strata_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Design:
@@ -48,7 +50,9 @@ class Design:
         """A row for each stratum: its sizes, the step between its starts, and its probability."""
         return strata_table(self._catalog)
 
-    def draw(self, seed: int | None = None) -> Sample:
+    def draw(
+        self, seed: int | None = None, *, panels: int | None = None, reserves: int | None = None
+    ) -> Sample:
         """Draw a sample: one uniform start in each stratum, and the window that follows it.
 
         Nothing is written. One seed gives the same sample on any machine, in any later release.
@@ -57,11 +61,20 @@ class Design:
         ----------
         seed : int, optional
             Without it a seed is generated, and kept as `Sample.seed`.
+        panels : int, optional
+            Split the same sample into this many panels, each a probability sample.
+        reserves : int, optional
+            Add this many ordered replacement plots in each stratum, with weight 0.
         """
-        seed, strata = checked_seed(seed), self._catalog.strata
-        starts = draw_starts(self.seed, seed, strata.sequence_length, strata.step)
-        positions = window_positions(starts, strata.sample_size, strata.sequence_length)
-        return Sample(self._catalog, self._sequences.take(positions), seed)
+        drawn = draw(self._catalog, self._sequences, seed, panels, reserves)
+        warn_of_shortfalls(drawn)
+        return Sample(drawn)
+
+    def plot(self) -> "Figure":
+        """Draw the map of strata, and the annealing curve."""
+        from blockdbd._report.plots import design_figure
+
+        return design_figure(self._catalog, self._sequences)
 
     def write_stratum_map(
         self, path: Location, source: Any = None, *, overwrite: bool = False, progress: bool = False
@@ -91,6 +104,11 @@ class Design:
 
     def __repr__(self) -> str:
         return f"<Design: {self.sample_size:,} of {self.population_size:,} units, seed {self.seed}>"
+
+    def _repr_html_(self) -> str:
+        from blockdbd._report.notebook import design_html
+
+        return design_html(self._catalog)
 
 
 def open_design(store: Location) -> Design:

@@ -1,39 +1,39 @@
 """What a user holds after a draw."""
 
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from blockdbd._checks import Names, name_list
+from blockdbd._checks import Names
 from blockdbd._errors import BlockdbdWarning
-from blockdbd._estimation.survey import Survey
 from blockdbd._locations import Location
-from blockdbd._store.catalog import Catalog
-from blockdbd._store.rows import Rows
-from blockdbd._survey.field import FieldSheet
+from blockdbd._survey.drawn import Drawn
+from blockdbd._survey.estimation import Question, answer
 from blockdbd._survey.output import write_table
-from blockdbd._survey.units import unit_ids, units_table
+from blockdbd._survey.units import units_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Sample:
     """A probability sample. Get one from `Design.draw`."""
 
-    def __init__(self, catalog: Catalog, rows: Rows, seed: int) -> None:
-        self._catalog, self._rows, self._seed = catalog, rows, seed
+    def __init__(self, drawn: Drawn) -> None:
+        self._drawn = drawn
 
     @property
     def seed(self) -> int:
         """The seed that draws this sample again from the same design."""
-        return self._seed
+        return self._drawn.options["seed"]
 
     @cached_property
     def units(self) -> pd.DataFrame:
         """A row for each unit: `unit_id`, `stratum`, `inclusion_probability`, `weight`, ..."""
-        sizes = self._catalog.strata.sample_size
-        return units_table(self._catalog, self._rows, np.repeat(np.arange(len(sizes)), sizes))
+        return units_table(self._drawn)
 
     def write(self, path: Location, *, overwrite: bool = False) -> None:
         """Write the units to a file, whole or not at all.
@@ -46,17 +46,54 @@ class Sample:
         overwrite : bool
             Replace a file that holds anything but an earlier list of plots.
         """
-        write_table(self.units, path, overwrite=overwrite, schema=self._catalog.schema)
+        write_table(self.units, path, overwrite=overwrite, schema=self._drawn.catalog.schema)
 
-    def estimate(self, field: Any, y: Names, *, confidence: float = 0.95) -> pd.DataFrame:
-        """Estimate the population's total and mean of each measured variable.
+    def estimate(
+        self,
+        field: Any,
+        y: Names | None = None,
+        *,
+        by: str | None = None,
+        per: str | None = None,
+        variance: str = "local",
+        categorical: Names | None = None,
+        map: str | None = None,
+        per_hectare: bool = False,
+        area: str | float | None = None,
+        since: Any = None,
+        status: str | None = None,
+        panel: int | Sequence[int] | None = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """Estimate totals, means, proportions and ratios for the population.
 
         Parameters
         ----------
         field : DataFrame or path
             The field sheet: `unit_id` and the measurements, a row a plot, in any order.
         y : str or list of str
-            The columns to estimate.
+            The columns to estimate. A column of text gives each class's area and proportion.
+        by : str, optional
+            A column of the sheet or of `units`. Each of its classes is a domain.
+        per : str, optional
+            A column to divide each total by, such as the part of a plot that is forest.
+        variance : "local", "residual" or "stratified"
+            The local mean estimator; the same on the residuals of a linear fit; or the classical.
+        categorical : str or list of str, optional
+            Columns to estimate whose numbers are classes.
+        map : str, optional
+            The column of a map's classes, whose accuracy is estimated against `y`.
+        per_hectare : bool
+            The values are per hectare, and are expanded by each unit's area.
+        area : float or str, optional
+            A unit's hectares, or a column of them. By default each pixel's own.
+        since : DataFrame or path, optional
+            The sheet of an earlier visit to the same plots. The estimates are then of change.
+        status : str, optional
+            The column that marks plots as measured, not reached or outside. By default `status`,
+            if there is one; "none" ignores it.
+        panel : int or list of int, optional
+            The panels to use. By default those that the sheet holds.
         confidence : float
             The level of the intervals.
 
@@ -64,63 +101,43 @@ class Sample:
         -------
         DataFrame
             `variable`, `statistic`, `domain`, `estimate`, `se`, `ci_low`, `ci_high` and `n`.
-        """
-        names, values = self._measured(field, y)
-        survey = self._survey()
-        factor = survey.interval_factor(confidence)
-        errors = np.sqrt(survey.variance_parts(values).sum(axis=0))
-        if np.isnan(errors).any():
-            message = "One plot tells nothing of the variance, so it is reported as unknown."
-            warnings.warn(message, BlockdbdWarning, stacklevel=2)
-        table = pd.DataFrame(
-            [
-                (name, statistic, "all", total / divisor, error / divisor)
-                for name, total, error in zip(names, survey.totals(values), errors, strict=True)
-                for statistic, divisor in (("total", 1), ("mean", survey.population_sizes.sum()))
-            ],
-            columns=["variable", "statistic", "domain", "estimate", "se"],
-        )
-        margin = factor * table.se
-        return table.assign(
-            ci_low=table.estimate - margin, ci_high=table.estimate + margin, n=len(values)
-        )
 
-    def variance_by_stratum(self, field: Any, y: Names) -> pd.DataFrame:
-        """Split the variance of each estimated total among the strata.
+        Warns
+        -----
+        BlockdbdWarning
+            Of plots that were not measured, merged strata, and classes with few hits.
+        """
+        options = {name: value for name, value in locals().items() if name not in ("self", "field")}
+        found = answer(self._drawn, field, Question(**options))
+        for adjustment in found.adjustments:
+            warnings.warn(adjustment, BlockdbdWarning, stacklevel=2)
+        return found.estimates
+
+    def variance_by_stratum(
+        self, field: Any, y: Names | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """Split the variance of each total among the strata. It takes the options of `estimate`.
 
         Returns
         -------
         DataFrame
             `variable`, `stratum`, `n`, `variance`, and its `share` of the whole.
         """
-        names, values = self._measured(field, y)
-        survey = self._survey()
-        tables = [
-            pd.DataFrame(
-                {
-                    "variable": name,
-                    "stratum": np.arange(len(parts)),
-                    "n": survey.sample_sizes,
-                    "variance": parts,
-                    "share": parts / (parts.sum() or np.nan),
-                }
-            )
-            for name, parts in zip(names, survey.variance_parts(values).T, strict=True)
-        ]
-        return pd.concat(tables, ignore_index=True)
+        return answer(self._drawn, field, Question(y, **options)).variance_parts
+
+    def plot(self) -> "Figure":
+        """Draw the plots on the map of strata, and each variable against the population's."""
+        from blockdbd._report.plots import sample_figure
+
+        return sample_figure(self._drawn)
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._drawn.rows)
 
     def __repr__(self) -> str:
-        return f"<Sample of {len(self):,} units, seed {self.seed}>"
+        return f"<Sample: {self._drawn.description}>"
 
-    def _measured(self, field: Any, y: Names) -> tuple[tuple[str, ...], np.ndarray]:
-        names = name_list(y, "--y")
-        sheet = field if isinstance(field, FieldSheet) else FieldSheet(field)
-        rows = sheet.rows_for(unit_ids(self._rows))
-        return names, np.stack([sheet.numbers(name, rows) for name in names], axis=1)
+    def _repr_html_(self) -> str:
+        from blockdbd._report.notebook import sample_html
 
-    def _survey(self) -> Survey:
-        strata, points = self._catalog.strata, self._catalog.scaling.by_unit(self._rows.columns)
-        return Survey(strata.population_size, strata.sample_size, points)
+        return sample_html(self._drawn, self.units)

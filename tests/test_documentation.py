@@ -2,6 +2,8 @@
 
 import os
 import re
+import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -30,13 +32,40 @@ def follow(page, folder):
         if language == "python":
             printed += execute([sys.executable, "-c", code], folder)
         else:
-            for command in re.findall(r"^\$ (.*)", code.replace("\\\n", ""), re.MULTILINE):
-                printed += execute(["bash", "-c", command], folder)
+            lines = re.findall(r"^\$ (.*)", code.replace("\\\n", ""), re.MULTILINE)
+            script = "\n".join(["trap 'kill $(jobs -p) 2>/dev/null || true' EXIT", *lines])
+            printed += execute(["bash", "-ec", script.replace("8786", free_port())], folder)
     return printed
 
 
-def test_readme__commands_run_and_the_demo_is_right(tmp_path):
-    printed = follow(ROOT / "README.md", tmp_path)
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return str(probe.getsockname()[1])
+
+
+@pytest.fixture(scope="module")
+def readme(tmp_path_factory):
+    """The folder in which the README was followed, and what that printed."""
+    folder = tmp_path_factory.mktemp("readme")
+    return folder, follow(ROOT / "README.md", folder)
+
+
+@pytest.mark.parametrize(
+    ("guide", "expected"),
+    [
+        ("forest-inventory", "total_change"),
+        ("area-estimation", "producers_accuracy"),
+        ("cluster", "optimise  lacks"),
+    ],
+)
+def test_guides__run(readme, tmp_path, guide, expected):
+    shutil.copytree(readme[0] / "blockdbd-demo", tmp_path / "blockdbd-demo")
+    assert expected in follow(ROOT / f"docs/guides/{guide}.md", tmp_path)
+
+
+def test_readme__commands_run_and_the_demo_is_right(readme):
+    folder, printed = readme
 
     def figure(label):
         return float(re.search(rf"^{label} +([\d,]+)$", printed, re.MULTILINE)[1].replace(",", ""))
@@ -44,8 +73,9 @@ def test_readme__commands_run_and_the_demo_is_right(tmp_path):
     error = figure("Standard error")
     assert abs(figure("Estimate") - figure("Truth")) < 3 * error
     assert error < figure("Standard error of simple random sampling") / 2
-    plots = pd.read_csv(tmp_path / "plots.csv")
-    with rasterio.open(tmp_path / "blockdbd-demo/simulated_forest.tif") as raster:
+    assert (folder / "blockdbd-demo/simulated_report.html").stat().st_size > 50_000
+    plots = pd.read_csv(folder / "plots.csv")
+    with rasterio.open(folder / "blockdbd-demo/simulated_forest.tif") as raster:
         heights = [value for (value,) in raster.sample(zip(plots.x, plots.y, strict=True), 2)]
     assert plots.height.tolist() == pytest.approx(heights)
 

@@ -25,16 +25,14 @@ def demo(folder: Path) -> None:
     """Simulate a forest landscape, sample it, and set the estimate beside the truth."""
     started = time.monotonic()
     from blockdbd._build import build_design
-    from blockdbd._cli.printing import rounded, table_text
     from blockdbd._landscape import simulate_landscape
     from blockdbd._records import RecordedDesign
     from blockdbd._survey.output import write_table
+    from blockdbd._survey.printing import rounded, table_text
 
     folder.mkdir(parents=True, exist_ok=True)
-    raster, store, plots, field_sheet = (
-        folder / f"simulated_{name}"
-        for name in ("forest.tif", "design.zarr", "plots.csv", "field.csv")
-    )
+    names = "forest.tif", "design.zarr", "plots.csv", "field.csv", "estimates.csv", "report.html"
+    raster, store, plots, field_sheet, results, page = (folder / f"simulated_{n}" for n in names)
     click.echo("Simulating a forest landscape. The first run also compiles the kernels.", err=True)
     landscape = simulate_landscape(raster, seed=1)
     design = build_design(raster, _PLOTS, store, seed=1, overwrite=True, progress=on_terminal())
@@ -42,11 +40,16 @@ def demo(folder: Path) -> None:
 
     sample = design.draw(seed=7)
     sample.write(plots, overwrite=True)
-    RecordedDesign(store).record(sample)
+    recorded = RecordedDesign(store)
+    recorded.record(sample)
     field = sample.units[["unit_id"]].assign(volume=landscape.volume.flat[sample.units.unit_id])
     write_table(field, field_sheet, overwrite=True)
 
-    total = sample.estimate(field_sheet, "volume").iloc[0]
+    estimates = sample.estimate(field_sheet, "volume")
+    write_table(estimates, results, overwrite=True)
+    recorded.write_report(page, results, {"seed": sample.seed}, overwrite=True)
+
+    total = estimates.iloc[0]
     random_error = landscape.random_sampling_error(_PLOTS)
     figures = {
         "Truth": landscape.total,
@@ -65,5 +68,5 @@ def demo(folder: Path) -> None:
     click.echo(
         f"\nSimple random sampling would need about {_PLOTS * (random_error / total.se) ** 2:,.0f} "
         f"plots to match these {_PLOTS:,}.\nDone in {time.monotonic() - started:.0f} s. "
-        f"The files are in {folder}."
+        f"Open {page} to see the design."
     )

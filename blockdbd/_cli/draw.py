@@ -5,7 +5,6 @@ import shlex
 import click
 
 from blockdbd._cli.options import replace_option
-from blockdbd._errors import counted
 from blockdbd._locations import redact
 
 
@@ -20,8 +19,17 @@ from blockdbd._locations import redact
     "or .ceo.csv for Collect Earth Online.",
 )
 @click.option("--seed", type=int, metavar="S", help="[default: generated, printed and stored]")
+@click.option("--panels", type=int, metavar="P", help="Split the sample into P panels.")
+@click.option("--reserves", type=int, metavar="R", help="Add R replacement plots in each stratum.")
 @replace_option
-def draw(store: str, output: str, seed: int | None, overwrite: bool) -> None:
+def draw(
+    store: str,
+    output: str,
+    seed: int | None,
+    panels: int | None,
+    reserves: int | None,
+    overwrite: bool,
+) -> None:
     """Draw a probability sample from STORE, write its plots, and record the draw in STORE.
 
     Draw once. Drawing again until the plots look convenient changes their probabilities.
@@ -32,13 +40,11 @@ def draw(store: str, output: str, seed: int | None, overwrite: bool) -> None:
     from blockdbd._records import RecordedDesign
 
     recorded = RecordedDesign(store)
-    sample = recorded.design.draw(seed)
+    sample = recorded.design.draw(seed, panels=panels, reserves=reserves)
     sample.write(output, overwrite=overwrite)
     recorded.record(sample)
-    design = recorded.design
     click.echo(
-        f"Drew {counted(len(sample), 'plot')} in {counted(len(design.strata), 'stratum', 'strata')}"
-        f" with seed {sample.seed}, and wrote them to {output}.\n"
+        f"Drew {sample._drawn.description}, and wrote them to {output}.\n"
         f"Their weights sum to {sample.units.weight.sum():,.0f}, the size of the frame.\n\n"
         "Next, measure them, and give a field sheet with unit_id and the results:\n"
         f"  blockdbd estimate {shlex.quote(redact(store))} field.csv --y COLUMN"

@@ -1,69 +1,117 @@
 """blockdbd estimate"""
 
+from typing import Any
+
 import click
 
-from blockdbd._cli.options import list_option, replace_option, sheet_options
+from blockdbd._cli.options import draw_options, list_option, replace_option, sheet_options
+from blockdbd._errors import BlockdbdError, listing
+
+_VARIANCES = {
+    "local": "the local mean variance",
+    "residual": "the local mean variance of residuals",
+    "stratified": "the classical stratified variance",
+}
+
+
+def _number_or_name(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    try:
+        return text and float(text)
+    except ValueError:
+        return text
 
 
 @click.command(short_help="Turn field results into estimates with their errors.")
 @click.argument("store")
 @click.argument("field_sheet")
-@list_option("--y", "y", required=True, metavar="A,B", help="The measured columns to estimate.")
+@list_option("--y", "y", metavar="A,B", help="The measured columns to estimate. Text is classes.")
+@click.option("--by", metavar="COLUMN", help="Also estimate for each class of this column.")
+@click.option("--per", metavar="COLUMN", help="Also divide each total by this column's.")
+@click.option("--per-hectare", is_flag=True, help="The values are per hectare: expand by area.")
 @click.option(
-    "--seed",
-    type=int,
-    metavar="S",
-    help="The draw's seed. [default: that of the recorded draw with these plots]",
+    "--area",
+    metavar="HA|COLUMN",
+    callback=_number_or_name,
+    help="A unit's hectares. [default: each pixel's own]",
+)
+@list_option("--categorical", metavar="A,B", help="Columns to estimate whose numbers are classes.")
+@click.option("--map", metavar="COLUMN", help="A map's classes, to assess against --y.")
+@click.option("--since", metavar="SHEET", help="An earlier visit's sheet: estimate the change.")
+@click.option(
+    "--status",
+    metavar="COLUMN|none",
+    help="Marks plots as measured, not reached or outside. [default: status, if there is one]",
+)
+@list_option("--panel", metavar="1,2", help="The panels to use. [default: those in the sheet]")
+@click.option(
+    "--variance",
+    type=click.Choice(list(_VARIANCES)),
+    default="local",
+    show_default=True,
+    help="The paper's local mean; the same on residuals, which is tighter; or the classical.",
 )
 @click.option(
     "--confidence", type=float, default=0.95, show_default=True, help="The intervals' level."
 )
-@click.option("-o", "--output", metavar="FILE", help="Also write the estimates to this file.")
+@click.option("-o", "--output", metavar="FILE", help="Also write .csv, .json, .xlsx or .parquet.")
 @click.option(
     "--variance-by-stratum",
     "parts_file",
     metavar="FILE",
     help="Write each stratum's part of the variance to this file.",
 )
+@draw_options
 @sheet_options
 @replace_option
 def estimate(
     store: str,
     field_sheet: str,
-    y: str,
-    seed: int | None,
-    confidence: float,
     output: str | None,
     parts_file: str | None,
     overwrite: bool,
-    **reading: str | None,
+    **options: Any,
 ) -> None:
-    """Estimate totals and means for the whole population from the measured plots.
+    """Estimate totals, means, ratios, class areas and map accuracy from the measured plots.
 
     FIELD_SHEET is a table with unit_id and the measurements, a row for each plot, in any order.
 
     \b
-      blockdbd estimate forest.zarr field.csv --y volume,height
+      blockdbd estimate forest.zarr field.csv --y volume --per-hectare --per forest --by owner
+      blockdbd estimate map.zarr reference.csv --y reference --map land_cover
     """
-    from blockdbd._cli.printing import estimates_text, variance_text
     from blockdbd._records import RecordedDesign
+    from blockdbd._survey.estimation import Question, answer
     from blockdbd._survey.field import FieldSheet
     from blockdbd._survey.output import choose_format, write_table
+    from blockdbd._survey.printing import estimates_text, variance_text
 
-    for path in output, parts_file:
-        if path:
-            choose_format(path)
+    for name in filter(None, (output, parts_file)):
+        choose_format(name)
+    reading = {name: options.pop(name) for name in ("encoding", "decimal", "sheet")}
+    draw = {name: options.pop(name) for name in ("seed", "panels", "reserves")}
+    options["since"] = options["since"] and FieldSheet(options["since"], **reading)
+    options["panel"] = options["panel"] and _panel_numbers(options["panel"])
     recorded, sheet = RecordedDesign(store), FieldSheet(field_sheet, **reading)
-    sample = recorded.sample_for(sheet, seed)
-    estimates = sample.estimate(sheet, y, confidence=confidence)
-    parts = sample.variance_by_stratum(sheet, y)
-    for table, path in ((estimates, output), (parts, parts_file)):
+    drawn, question = recorded.drawn_for(sheet, draw), Question(**options)
+    found = answer(drawn, sheet, question)
+    for table, path in ((found.estimates, output), (found.variance_parts, parts_file)):
         if path:
             write_table(table, path, overwrite=overwrite)
-    click.echo(estimates_text(estimates))
-    click.echo(
-        f"\nFrom the draw with seed {sample.seed}, for a frame of "
-        f"{recorded.design.population_size:,} units.\n"
-        f"The intervals are {confidence * 100:g}%, from the local mean variance."
-    )
-    click.echo(variance_text(parts), nl=False)
+    is_part = len(found.panels) < drawn.panel_count
+    panels = f"panel{'s' * (len(found.panels) > 1)} {listing(found.panels)} of " * is_part
+    notes = [
+        f"From {panels}the draw with seed {drawn.options['seed']}, for a frame of "
+        f"{recorded.design.population_size:,} units.",
+        f"The intervals are {question.confidence * 100:g}%, from {_VARIANCES[question.variance]}.",
+        *["Means are per hectare, and totals are for the whole area."] * question.per_hectare,
+        *[f"Each ratio is the total over that of {question.per}."] * bool(question.per),
+        *found.adjustments,
+        *variance_text(found.variance_parts),
+    ]
+    click.echo("\n".join([estimates_text(found.estimates), "", *notes]))
+
+
+def _panel_numbers(text: str) -> list[int]:
+    if not all(part.strip().isdecimal() for part in text.split(",")):
+        raise BlockdbdError(f"--panel takes numbers, such as 1,2, not {text!r}.")
+    return [int(part) for part in text.split(",")]

@@ -13,8 +13,8 @@ _MOST_STRATA_SHOWN = 30
 @click.option("--verify", is_flag=True, help="Read the whole store, and check every chunk.")
 def info(store: str, as_json: bool, verify: bool) -> None:
     """Describe the design in STORE: its frame, its strata and its recorded draws."""
-    from blockdbd._cli.printing import table_text
     from blockdbd._records import RecordedDesign
+    from blockdbd._survey.printing import table_text
 
     recorded = RecordedDesign(store)
     if verify:
@@ -23,8 +23,7 @@ def info(store: str, as_json: bool, verify: bool) -> None:
         click.echo(json.dumps(recorded.description(), indent=2))
         return
     click.echo(recorded.design)
-    draws = [f"seed {draw['seed']} at {draw['drawn']}" for draw in recorded.draws()]
-    click.echo(f"{'Draws':<12}" + f"\n{'':<12}".join(draws or ["none recorded"]))
+    click.echo(f"{'Draws':<12}" + f"\n{'':<12}".join(recorded.draw_lines() or ["none recorded"]))
     strata = recorded.design.strata
     click.echo(f"\n{table_text(strata.head(_MOST_STRATA_SHOWN))}")
     if len(strata) > _MOST_STRATA_SHOWN:

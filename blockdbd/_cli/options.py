@@ -154,3 +154,13 @@ replace_option = click.option(
 workers_option = click.option(
     "--workers", type=int, metavar="K", help="Threads to use. [default: every core]"
 )
+
+draw_options = together(
+    click.option(
+        "--seed", type=int, metavar="S", help="The draw's seed. [default: a recorded one]"
+    ),
+    click.option(
+        "--panels", type=int, metavar="P", help="As given to a draw that is not recorded."
+    ),
+    click.option("--reserves", type=int, metavar="R", help="The same."),
+)

@@ -55,7 +55,7 @@ def _rebuilt(
     strata = design.strata
     weights = np.repeat(1 / strata.inclusion_probability.to_numpy(), strata.sample_size)
     while True:
-        units = design.draw(int(rng.integers(2**62)))._rows.units
+        units = design.draw(int(rng.integers(2**62)))._drawn.rows.units
         yield np.searchsorted(population.frame.rows.units, units), weights
 
 

@@ -27,3 +27,24 @@ def window_positions(starts: np.ndarray, sizes: np.ndarray, lengths: np.ndarray)
     stratum = np.repeat(np.arange(len(sizes)), sizes)
     rank = np.arange(sizes.sum()) - (np.cumsum(sizes) - sizes)[stratum]
     return (np.cumsum(lengths) - lengths)[stratum] + (starts[stratum] + rank) % lengths[stratum]
+
+
+def reserve_positions(
+    key: str,
+    starts: np.ndarray,
+    sizes: np.ndarray,
+    lengths: np.ndarray,
+    steps: np.ndarray,
+    count: int,
+) -> list[np.ndarray]:
+    """Give each stratum's next `count` positions after its window, or as many as it has."""
+    positions, offset = [], 0
+    for stratum, (start, size, length, step) in enumerate(
+        np.array([starts, sizes, lengths, steps]).T.tolist()
+    ):
+        ranks = np.arange(min(count, length - size))
+        # Only every step-th position can be a start, so tactical windows are entered at random.
+        turned = ranks - ranks % step + (ranks + digest(key, stratum) % step) % step
+        positions.append(offset + (start + size + turned) % length)
+        offset += length
+    return positions

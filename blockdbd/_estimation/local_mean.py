@@ -1,5 +1,7 @@
 """The paper's local mean variance estimator."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -12,38 +14,47 @@ _TIE_TOLERANCE = 1e-9
 
 
 class Neighbourhoods:
-    """Each unit's k nearest, itself included, and all that tie with the last of them.
+    """Each unit's k nearest in its group, itself included, and all that tie with the last.
 
     Identical units are held once, so that a heap of ties makes no n by n matrix.
     """
 
-    def __init__(self, points: np.ndarray, k: int) -> None:
-        unit_count = len(points)
-        sites, site_of, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
-        self._site_of = site_of.ravel()
+    def __init__(self, groups: Sequence[np.ndarray], k: int) -> None:
+        """`groups` holds the points of each group, in the order of the values' rows."""
+        places, blocks = zip(*(_sites_and_neighbours(points, k) for points in groups), strict=True)
+        offsets = np.cumsum([0, *(block.shape[0] for block in blocks)])
+        site_of = np.concatenate([own + at for own, at in zip(places, offsets, strict=False)])
         self._units_at = sparse.csr_array(
-            (np.ones(unit_count), (self._site_of, np.arange(unit_count)))
+            (np.ones(len(site_of)), (site_of, np.arange(len(site_of))))
         )
-        sites = sites - sites[0]
-        # A power of two rescales without rounding, so that no square overflows or vanishes.
-        sites = np.ldexp(sites, -int(np.frexp(np.abs(sites).max())[1]))
-        tree = KDTree(sites)
-        distances, nearest = tree.query(sites, list(range(1, min(k, len(sites)) + 1)))
-        last = np.argmax(counts[nearest].cumsum(axis=1) >= min(k, unit_count), axis=1)
-        radii = distances[np.arange(len(sites)), last] * (1 + _TIE_TOLERANCE)
-        members = tree.query_ball_point(sites, radii)
-        ends = np.cumsum([0, *map(len, members)])
-        self._sites_near = sparse.csr_array(
-            (np.ones(ends[-1]), np.concatenate(members), ends), shape=(len(sites), len(sites))
-        )
-        self._sizes = (self._sites_near @ counts)[self._site_of]
+        near = sparse.block_diag(blocks, format="csr")
+        sizes = near @ np.bincount(site_of)
+        self._means_at, self._site_of = sparse.diags_array(1 / sizes) @ near, site_of
+        self._factors = (sizes / (sizes - 1))[site_of, None]
 
-    def variance(self, expanded: np.ndarray) -> np.ndarray:
-        """Estimate the variance of each column's sum. A row is one unit's weight times y."""
-        expanded = expanded - expanded[0]
-        sums = (self._sites_near @ (self._units_at @ expanded))[self._site_of]
-        deviations = expanded - sums / self._sizes[:, None]
-        return (self._sizes / (self._sizes - 1)) @ deviations**2
+    def squares(self, values: np.ndarray) -> np.ndarray:
+        """Give each unit's part in the variance of each column's sum."""
+        deviations = (self._means_at @ (self._units_at @ values))[self._site_of]
+        deviations -= values
+        deviations *= deviations
+        deviations *= self._factors
+        return deviations
+
+
+def _sites_and_neighbours(points: np.ndarray, k: int) -> tuple[np.ndarray, sparse.csr_array]:
+    """Give each unit's site among the distinct points, and which sites are near each site."""
+    sites, site_of, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
+    sites = sites - sites[0]
+    # A power of two rescales without rounding, so that no square overflows or vanishes.
+    sites = np.ldexp(sites, -int(np.frexp(np.abs(sites).max())[1]))
+    tree = KDTree(sites)
+    distances, nearest = tree.query(sites, list(range(1, min(k, len(sites)) + 1)))
+    last = np.argmax(counts[nearest].cumsum(axis=1) >= min(k, len(points)), axis=1)
+    radii = distances[np.arange(len(sites)), last] * (1 + _TIE_TOLERANCE)
+    members = tree.query_ball_point(sites, radii)
+    ends = np.cumsum([0, *map(len, members)])
+    cells = np.ones(ends[-1]), np.concatenate(members), ends
+    return site_of.ravel(), sparse.csr_array(cells, shape=(len(sites), len(sites)))
 
 
 def local_mean_variance(y: ArrayLike, x: ArrayLike, weights: ArrayLike, k: int = 4) -> float:
@@ -88,5 +99,5 @@ def local_mean_variance(y: ArrayLike, x: ArrayLike, weights: ArrayLike, k: int =
         raise BlockdbdError(f"k counts the unit itself, so it must be 2 or more, not {k!r}.")
     if len(values) == 1:
         return float("nan")
-    neighbourhoods = Neighbourhoods(points.reshape(len(values), -1), int(k))
-    return float(neighbourhoods.variance(expanded[:, None])[0])
+    neighbourhoods = Neighbourhoods([points.reshape(len(values), -1)], int(k))
+    return float(neighbourhoods.squares((expanded - expanded[0])[:, None]).sum())

@@ -1,48 +1,56 @@
-"""Horvitz-Thompson totals from a stratified sample, and their errors."""
-
-from dataclasses import dataclass
+"""Horvitz-Thompson totals from a stratified sample, and their variances."""
 
 import numpy as np
+from scipy import sparse
 from scipy.special import stdtrit
 
 from blockdbd._errors import BlockdbdError
-from blockdbd._estimation.local_mean import Neighbourhoods
+from blockdbd._estimation.variances import METHODS, Squares, stratified_squares
+from blockdbd._estimation.weighting import Response, weigh
 
-_NEIGHBOURHOOD_SIZE = 4
 
-
-@dataclass(frozen=True)
 class Survey:
-    """The measured plots, in the order of their strata."""
+    """The plots that were reached: the stratum of each, and its point in the scaled space."""
 
-    #: For each stratum.
-    population_sizes: np.ndarray
-    sample_sizes: np.ndarray
-    #: A row for each plot, in the scaled space.
-    points: np.ndarray
+    def __init__(
+        self, response: Response, strata: np.ndarray, points: np.ndarray, method: str
+    ) -> None:
+        if method not in METHODS:
+            raise BlockdbdError(f"There is no variance {method!r}. Use {', '.join(METHODS)}.")
+        self.weighting = weighting = weigh(response)
+        self.weights = weighting.weights[strata]
+        self.is_census = not weighting.unseen[strata].any()
+        self._order = np.argsort(weighting.hosts[strata], kind="stable")
+        strata, weights = strata[self._order], self.weights[self._order]
+        unseen, sizes = weighting.unseen[strata], np.bincount(weighting.hosts[strata])
+        groups = np.split(points[self._order], np.cumsum(sizes[sizes > 0])[:-1])
+        self._freedom = max(
+            1, np.count_nonzero(unseen) - len(np.unique(weighting.hosts[strata[unseen > 0]]))
+        )
 
-    @property
-    def weights(self) -> np.ndarray:
-        return np.repeat(self.population_sizes / self.sample_sizes, self.sample_sizes)
+        def by_stratum(factors: np.ndarray) -> sparse.csr_array:
+            cells = (weights**2 * factors, (strata, np.arange(len(strata))))
+            return sparse.csr_array(cells, shape=(len(response.masses), len(strata)))
 
-    def totals(self, values: np.ndarray) -> np.ndarray:
-        """Estimate each column's total."""
-        return self.weights @ values
+        self._is_unknown = len(strata) == 1 and not self.is_census
+        # Only the classical formula has a finite-population factor, but a census has no error.
+        factors = unseen if method == "stratified" else unseen > 0
+        randomness = weighting.randomness[strata]
+        self._terms: list[tuple[sparse.csr_array, Squares]] = []
+        if len(strata) > 1:
+            self._terms.append((by_stratum(factors * (1 - randomness)), METHODS[method](groups)))
+            if randomness.any():
+                self._terms.append((by_stratum(factors * randomness), stratified_squares(groups)))
+            if response.absence.any():
+                self._terms.append((by_stratum(response.absence[strata]), np.square))
 
     def variance_parts(self, values: np.ndarray) -> np.ndarray:
         """Each stratum's part (a row) of the variance of each column's total. NaN is unknown."""
-        parts = np.zeros((len(self.sample_sizes), values.shape[1]))
-        ends = np.cumsum(self.sample_sizes)
-        for stratum in np.flatnonzero(self.sample_sizes < self.population_sizes):
-            size = self.sample_sizes[stratum]
-            plots = slice(ends[stratum] - size, ends[stratum])
-            if size == 1:
-                parts[stratum] = np.nan
-            else:
-                expanded = values[plots] * (self.population_sizes[stratum] / size)
-                neighbourhoods = Neighbourhoods(self.points[plots], _NEIGHBOURHOOD_SIZE)
-                parts[stratum] = neighbourhoods.variance(expanded)
-        return parts
+        parts = np.full(
+            (len(self.weighting.hosts), values.shape[1]), np.nan if self._is_unknown else 0
+        )
+        ordered = values[self._order]
+        return sum((adder @ squares(ordered) for adder, squares in self._terms), parts)
 
     def interval_factor(self, confidence: float) -> float:
         """Student's t, with a degree of freedom for each plot but one in each sampled stratum."""
@@ -50,5 +58,4 @@ class Survey:
             raise BlockdbdError(
                 f"The confidence must lie between 0 and 1, such as 0.95, not {confidence}."
             )
-        freedom = (self.sample_sizes - 1)[self.sample_sizes < self.population_sizes].sum()
-        return float(stdtrit(max(freedom, 1), (1 + confidence) / 2))
+        return float(stdtrit(self._freedom, (1 + confidence) / 2))

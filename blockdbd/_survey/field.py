@@ -1,15 +1,18 @@
-"""Join a field sheet to a sample by `unit_id`."""
+"""A field sheet: its plots' ids, and its columns for the plots that were measured."""
 
 import re
 import warnings
-from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from blockdbd._errors import BlockdbdError, BlockdbdWarning, counted, listing
 from blockdbd._frames import open_sheet
 from blockdbd._frames.selection import Selection
+from blockdbd._frames.tables import cells
 from blockdbd._survey.formats import as_spreadsheet_text
 
 _MOST_LISTED = 25
@@ -41,46 +44,53 @@ class FieldSheet:
                 mended[each] = whole
         return [each if each in known else mended.get(each, each) for each in self.ids]
 
-    def rows_for(self, unit_ids: np.ndarray) -> np.ndarray:
-        """Give each plot's row in the sheet. Every plot must stand there once, and no other."""
-        wanted = [str(unit_id) for unit_id in unit_ids.tolist()]
-        ids = self.ids_among(wanted)
-        known, counts = set(wanted), Counter(ids)
-        faults = {
-            "missing from the sheet": [unit_id for unit_id in wanted if unit_id not in counts],
-            "unknown in this sample": [unit_id for unit_id in counts if unit_id not in known],
-            "repeated": [unit_id for unit_id, count in counts.items() if count > 1],
-        }
-        found = [f"{_plots(at)} {fault}: {_listed(at)}" for fault, at in faults.items() if at]
-        if found:
+    def has(self, name: str) -> bool:
+        return self._sheet.find(name) is not None
+
+    def status_column(self, named: str | None) -> str | None:
+        if named is None:
+            return self._sheet.find("status")
+        return None if named.casefold() == "none" else named
+
+    def text(self, name: str) -> np.ndarray:
+        """A column as text, with None for a missing value."""
+        text = cells.without_not_available(pa.array(self._sheet.text(name), pa.string()))
+        return np.array(text.to_pylist(), object)
+
+    def is_filled(self, name: str) -> np.ndarray:
+        return pd.notna(self.text(name))
+
+    def holds_words(self, name: str) -> bool:
+        """Tell whether a column is text throughout. A word among numbers is a mistake instead."""
+        return self._sheet.holds_words(name)
+
+    def labels(self, name: str, rows: np.ndarray) -> np.ndarray:
+        labels = self.text(name)[rows]
+        self._require_values(name, rows[pd.isna(labels)])
+        return labels
+
+    def _require_values(self, name: str, empty_rows: np.ndarray) -> None:
+        if empty := [self.ids[row] for row in empty_rows]:
             raise BlockdbdError(
-                f"The field sheet does not match the sample. {'. '.join(found)}. "
-                "Give each drawn plot exactly one row."
+                f"{plots_that_are(empty, f'without a value of {name!r}')}. An empty cell is never "
+                "read as zero. Fill each in, or mark the plot as not reached or outside in a "
+                "column named status."
             )
-        row_of = {unit_id: row for row, unit_id in enumerate(ids)}
-        return np.array([row_of[unit_id] for unit_id in wanted])
 
     def numbers(self, name: str, rows: np.ndarray) -> np.ndarray:
         values = self._sheet.numbers(name)[rows]
-        if empty := [self.ids[row] for row in rows[~np.isfinite(values)]]:
-            raise BlockdbdError(
-                f"{_plots(empty)} without a value of {name!r}: {_listed(empty)}. "
-                "Fill each in; an empty cell is never read as zero."
-            )
+        self._require_values(name, rows[~np.isfinite(values)])
         if coded := [self.ids[row] for row in rows[np.isin(values, _MISSING_CODES)]]:
             warnings.warn(
                 f"{name!r} is {values[np.isin(values, _MISSING_CODES)][0]:g} or the like for "
-                f"{counted(len(coded), 'plot')}: {_listed(coded)}. That is counted as measured. "
-                "If it stands for a missing value, the estimate is wrong: fill it in.",
+                f"{counted(len(coded), 'plot')}: {listing(coded, _MOST_LISTED)}. That is counted "
+                "as measured. If it stands for a missing value, the estimate is wrong.",
                 BlockdbdWarning,
                 stacklevel=2,
             )
         return values
 
 
-def _plots(ids: list[str]) -> str:
-    return f"{counted(len(ids), 'plot')} {'is' if len(ids) == 1 else 'are'}"
-
-
-def _listed(ids: list[str]) -> str:
-    return listing(ids, _MOST_LISTED)
+def plots_that_are(ids: Collection[object], state: str) -> str:
+    verb = "is" if len(ids) == 1 else "are"
+    return f"{counted(len(ids), 'plot')} {verb} {state}: {listing(ids, _MOST_LISTED)}"

@@ -12,6 +12,7 @@ from blockdbd._errors import BlockdbdError, listing
 from blockdbd._locations import Location, absolute, is_url, redact
 from blockdbd._schema import Schema
 from blockdbd._survey.formats import FORMATS, LEADING_COLUMNS, Format
+from blockdbd._survey.units import OPTIONAL_COLUMNS
 
 
 def choose_format(location: Location, *, plots: bool = False) -> Format:
@@ -41,7 +42,7 @@ def write_table(
     def is_like(path: Path) -> bool:
         names = set(form.columns_of(path))
         leading = LEADING_COLUMNS if schema else table.columns[:2]
-        return set(leading) <= names <= {*table.columns, "panel", "reserve"}
+        return set(leading) <= names <= {*table.columns, *OPTIONAL_COLUMNS}
 
     with whole_file(location, is_like, overwrite=overwrite) as partial:
         form.write(table, partial, schema)

@@ -10,9 +10,11 @@ from blockdbd._core.ground import longitude_latitude, pixel_hectares
 from blockdbd._schema import Schema
 from blockdbd._store.catalog import Catalog
 from blockdbd._store.rows import Rows
+from blockdbd._survey.drawn import Drawn
 
+OPTIONAL_COLUMNS = ("panel", "panel_weight", "reserve")
 #: Kept free in every table, so that a user's column is named the same whatever the options.
-_RESERVED = {"unit_id", "stratum", "inclusion_probability", "weight", "panel", "reserve"}
+_RESERVED = {"unit_id", "stratum", "inclusion_probability", "weight", "status", *OPTIONAL_COLUMNS}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
@@ -20,14 +22,22 @@ def unit_ids(rows: Rows) -> np.ndarray:
     return rows.units if rows.ids is None else rows.ids.to_numpy(zero_copy_only=False)
 
 
-def units_table(catalog: Catalog, rows: Rows, stratum: np.ndarray) -> pd.DataFrame:
+def units_table(drawn: Drawn) -> pd.DataFrame:
+    catalog, rows, stratum, is_reserve = drawn.catalog, drawn.rows, drawn.stratum, drawn.reserve > 0
     sizes, samples = catalog.strata.population_size[stratum], catalog.strata.sample_size[stratum]
     table: dict[str, Any] = {
         "unit_id": unit_ids(rows),
         "stratum": stratum,
-        "inclusion_probability": samples / sizes,
-        "weight": sizes / samples,
+        "inclusion_probability": np.where(is_reserve, np.nan, samples / sizes),
+        "weight": np.where(is_reserve, 0, sizes / samples),
     }
+    if "panels" in drawn.options:
+        table |= {"panel": drawn.panel, "panel_weight": np.zeros(len(rows))}
+        for panel in range(1, drawn.panel_count + 1):
+            (counts, masses, _), own = drawn.masses([panel]), drawn.panel == panel
+            table["panel_weight"][own] = masses[stratum[own]] / counts[stratum[own]]
+    if "reserves" in drawn.options:
+        table["reserve"] = drawn.reserve
     for name in catalog.schema.names:
         table[shown_name(catalog.schema, name)] = shown_values(catalog, name, rows.columns[name])
     return pd.DataFrame(table | _location(catalog, rows))

@@ -130,7 +130,7 @@ def test_draw__spares_field_results_and_the_population(run):
 @pytest.mark.usefixtures("stored")
 def test_design__overwrite_forgets_the_old_draws(run):
     run("draw", "d.zarr", "--seed", 1, "-o", "plots.csv")
-    assert "seed 1 at" in run("info", "d.zarr").stdout
+    assert "--seed 1 at" in run("info", "d.zarr").stdout
     run("design", "stands.csv", "-n", 20, "--seed", 2, "-o", "d.zarr", "--overwrite")
     assert "none recorded" in run("info", "d.zarr").stdout
 

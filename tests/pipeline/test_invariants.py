@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import blockdbd
-from blockdbd import _design
 from blockdbd._core.keys import hash_units
 from blockdbd._pipeline import optimise, sizes
+from blockdbd._survey import drawn
 from tests.helpers import sequences, skewed_table, write_forest
 
 
@@ -53,7 +53,7 @@ def test_draw__exact_probabilities_over_all_starts(monkeypatch, method, size, n,
     strata, probabilities = design.strata, np.zeros(size)
     start_counts = (strata.sequence_length // strata.step).to_numpy()
     monkeypatch.setattr(
-        _design, "draw_starts", lambda _, seed, lengths, steps: seed * steps % lengths
+        drawn, "draw_starts", lambda _, seed, lengths, steps: seed * steps % lengths
     )
     stated = np.zeros(size)
     for start in range(start_counts.max()):

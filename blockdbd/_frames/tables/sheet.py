@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from blockdbd._frames.names import find, require
 from blockdbd._frames.tables import cells
+from blockdbd._frames.tables.profile import Tally
 from blockdbd._frames.tables.table import Table
 
 if TYPE_CHECKING:
@@ -43,6 +44,14 @@ class Sheet:
         parts = [cells.to_text(batch.columns[name]) for batch in self._batches]
         text = pa.chunked_array(parts, pa.string())
         return pd.Series(text.to_pylist(), dtype="string", name=name)
+
+    def holds_words(self, name: str) -> bool:
+        """Tell whether a column has words, and nothing like a number."""
+        name, tally = self._require(name), Tally()
+        if not cells.numeric_dtype(self._table.types[name]):
+            for batch in self._batches:
+                tally.add(batch, name)
+        return tally.words > 0 and not tally.numbers
 
     def numbers(self, name: str) -> np.ndarray:
         """Give a column as float64, NaN where empty."""

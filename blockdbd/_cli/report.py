@@ -1,0 +1,27 @@
+"""blockdbd report"""
+
+import click
+
+from blockdbd._cli.options import draw_options, replace_option
+
+
+@click.command(short_help="Write one HTML page on a design, for a survey plan.")
+@click.argument("store")
+@click.option("-o", "--output", required=True, metavar="FILE.html", help="The page to write.")
+@click.option("--estimates", metavar="FILE", help="Include what `blockdbd estimate -o` wrote.")
+@draw_options
+@replace_option
+def report(
+    store: str, output: str, estimates: str | None, overwrite: bool, **draw: int | None
+) -> None:
+    """Write a self-contained page: the frame, the map, the balance, the strata and the methods.
+
+    It shows the newest recorded draw, or the one with --seed. Only STORE is read.
+
+    \b
+      blockdbd report forest.zarr --estimates results.csv -o report.html
+    """
+    from blockdbd._records import RecordedDesign
+
+    drawn = RecordedDesign(store).write_report(output, estimates, draw, overwrite=overwrite)
+    click.echo(f"Wrote {output}, on a sample of {drawn.description}.")

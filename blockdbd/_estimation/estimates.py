@@ -1,0 +1,101 @@
+"""Estimates with errors and intervals. A ratio's variance is that of its linear approximation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from blockdbd._estimation.quantities import Quantity
+from blockdbd._estimation.survey import Survey
+
+#: An error this much smaller than its estimate is only rounding.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A value for each quantity."""
+
+    estimate: np.ndarray
+    se: np.ndarray
+    ci_low: np.ndarray
+    ci_high: np.ndarray
+    #: The plots that count towards the numerator, and those that could have.
+    hits: np.ndarray
+    support: np.ndarray
+    #: A row for each stratum.
+    variance_parts: np.ndarray
+
+
+class Batch:
+    """Some quantities at one visit, on the plots of one domain."""
+
+    def __init__(self, quantities: Sequence[Quantity], plots: np.ndarray, weights: np.ndarray):
+        self.is_ratio = np.array([each.denominator is not None for each in quantities])
+        self.is_count = np.array([each.is_count for each in quantities])
+        ones = np.ones(len(plots))
+        tops = np.stack([each.numerator[plots] for each in quantities], axis=1)
+        self.bottoms = np.stack(
+            [ones if each.denominator is None else each.denominator[plots] for each in quantities],
+            axis=1,
+        )
+        divisors = np.where(self.is_ratio, weights[plots] @ self.bottoms, 1.0)
+        divisors = np.where(divisors == 0, np.nan, divisors)
+        self.estimate = weights[plots] @ tops / divisors
+        self.linearised = np.nan_to_num(
+            (tops - self.is_ratio * self.estimate * self.bottoms) / divisors
+        )
+        self.hits, self.support = np.count_nonzero(tops, 0), np.count_nonzero(self.bottoms, 0)
+
+
+def estimate(
+    survey: Survey,
+    visits: Sequence[Sequence[Quantity]],
+    plots: np.ndarray,
+    ceilings: np.ndarray,
+    factor: float,
+) -> Estimates:
+    """Estimate in the domain that holds `plots`. With two visits, the first less the second.
+
+    `ceilings` is what each total of hits would be if every plot were a hit.
+    """
+    latest, *earlier = (Batch(quantities, plots, survey.weights) for quantities in visits)
+    values = latest.estimate - sum(each.estimate for each in earlier)
+    linearised = np.zeros((len(survey.weights), len(values)))
+    linearised[plots] = latest.linearised - sum(each.linearised for each in earlier)
+    parts = survey.variance_parts(linearised)
+    errors = np.sqrt(parts.sum(axis=0))
+    errors[errors < _ROUNDING * np.abs(values)] = 0
+    if not survey.is_census:
+        # One plot fits a ratio exactly, and says nothing of its error.
+        errors[latest.is_ratio & (latest.support < 2)] = np.nan
+    errors[np.isnan(values)] = np.nan
+    low, high = values - factor * errors, values + factor * errors
+    if not (earlier or survey.is_census) and len(survey.weights) > 1:
+        for index in np.flatnonzero(latest.is_count & ~np.isnan(values)):
+            is_ratio = latest.is_ratio[index]
+            ceiling = 1.0 if is_ratio else ceilings[index]
+            weights = (
+                survey.weights[plots] * latest.bottoms[:, index] if is_ratio else survey.weights
+            )
+            share, error = values[index] / ceiling, errors[index] / ceiling
+            if not _ROUNDING < share < 1 - _ROUNDING:
+                errors[index] = error = np.nan  # All hits or all misses: no spread to measure.
+            low[index], high[index] = ceiling * _wilson(share, error, weights, factor)
+    return Estimates(values, errors, low, high, latest.hits, latest.support, parts)
+
+
+def _wilson(share: float, error: float, weights: np.ndarray, factor: float) -> np.ndarray:
+    """Wilson's interval, for the size of a random sample that would have the same error."""
+    if error == 0:
+        return np.array([share, share])
+    share = min(max(share, 0.0), 1.0)
+    size = (
+        weights.sum() ** 2 / (weights**2).sum()
+        if np.isnan(error)
+        else share * (1 - share) / error**2
+    )
+    pull = factor**2 / size
+    margin = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    low, high = (share + pull / 2 + np.array([-margin, margin])) / (1 + pull)
+    return np.array([max(0.0, min(low, share)), min(1.0, max(high, share))])

@@ -1,0 +1,1 @@
+"""Pictures and pages of a design. They need only the store."""

@@ -1,0 +1,99 @@
+"""One self-contained page on a design, to attach to a survey plan."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyproj
+
+from blockdbd._frames import open_sheet
+from blockdbd._locations import Location
+from blockdbd._report import figures
+from blockdbd._report.markup import cells, render
+from blockdbd._report.trials import Trials
+from blockdbd._survey.drawn import Drawn
+from blockdbd._survey.estimation import COLUMNS
+from blockdbd._survey.output import whole_file
+from blockdbd._survey.printing import error_matrices, shown_estimates
+from blockdbd._survey.summary import facts
+from blockdbd._survey.units import strata_table
+
+_GENERATOR = b'<meta name="generator" content="blockdbd">'
+_TEXT_COLUMNS = 3
+#: Options that the methods paragraph words for itself, or that do not shape the design.
+_NOT_LISTED = {"n", "seed", "method", "aux", "source", "version", "partition_size", "carried"}
+_DEFAULTS = {"scale": True, "allocation": "proportional"}
+
+
+def read_estimates(location: Location) -> pd.DataFrame:
+    sheet = open_sheet(location)
+    text = {name: sheet.text(name).fillna("") for name in COLUMNS[:_TEXT_COLUMNS]}
+    numbers = {name: sheet.numbers(name) for name in COLUMNS[_TEXT_COLUMNS:]}
+    return pd.DataFrame(text | numbers).astype({"n": "Int64"})
+
+
+def write_report(
+    location: Location,
+    drawn: Drawn,
+    estimates: pd.DataFrame | None,
+    *,
+    overwrite: bool,
+    **about_store: Any,
+) -> None:
+    """`about_store` is its `name`, its `checksum`, its `draws`, and whether this one `is_trial`."""
+
+    def is_report(path: Path) -> bool:
+        with path.open("rb") as file:
+            return _GENERATOR in file.read(500)
+
+    with whole_file(location, is_report, overwrite=overwrite) as partial:
+        page = render("report.html", **_contents(drawn, estimates), **about_store)
+        partial.write_text(page, "utf-8")
+
+
+def _contents(drawn: Drawn, estimates: pd.DataFrame | None) -> dict[str, Any]:
+    catalog, trials = drawn.catalog, Trials(drawn.catalog, drawn.sequences)
+    request, gain = catalog.provenance["request"], trials.gain()
+    with figures.picture(9, 5.6) as strata_map:
+        figures.draw_map(strata_map.subplots(), trials, drawn)
+    with figures.picture(9, 0.3 + 1.8 * figures.distribution_rows(trials)) as distributions:
+        figures.draw_distributions(distributions, trials, drawn)
+    with figures.picture(5, 3) as curve:
+        if gain:
+            figures.draw_curve(curve.subplots(), gain)
+    strata = strata_table(catalog)
+    return {
+        "catalog": catalog,
+        "drawn": drawn,
+        "request": request,
+        "options": {
+            name: value
+            for name, value in request.items()
+            if name not in _NOT_LISTED
+            and value not in (None, [], ())
+            and value != _DEFAULTS.get(name)
+        },
+        "crs": catalog.schema.crs and pyproj.CRS(catalog.schema.crs).name,
+        "facts": facts(catalog),
+        "population_size": int(strata.population_size.sum()),
+        "is_thinned": bool((strata.sequence_length < strata.population_size).any()),
+        "trial_count": trials.count,
+        "most_variables": figures.MOST_VARIABLES_SHOWN,
+        "gain": gain,
+        "map": _embedded(strata_map),
+        "distributions": _embedded(distributions),
+        "curve": _embedded(curve),
+        "strata": cells(strata),
+        "estimates": None
+        if estimates is None
+        else cells(shown_estimates(estimates), _TEXT_COLUMNS),
+        "matrices": [
+            (title, cells(matrix, 1))
+            for title, matrix in (() if estimates is None else error_matrices(estimates))
+        ],
+    }
+
+
+def _embedded(figure: figures.Picture) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(figure.encoded("svg")).decode()

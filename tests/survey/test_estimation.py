@@ -1,0 +1,322 @@
+import json
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import rasterio
+from rasterio.transform import from_origin
+
+import blockdbd
+from blockdbd import BlockdbdError, BlockdbdWarning
+from blockdbd._estimation.survey import Survey
+from blockdbd._estimation.weighting import Response
+from tests.helpers import skewed_table
+
+pytestmark = pytest.mark.filterwarnings("ignore::blockdbd.BlockdbdWarning")
+POPULATION = skewed_table(3000)
+SCALED = (POPULATION - POPULATION.mean()) / POPULATION.std()
+
+
+def stratified_sample(sizes, samples):
+    """A sample whose design has exactly these strata."""
+    table = pd.DataFrame({"kind": np.repeat(np.arange(len(sizes), dtype="int8"), sizes)})
+    options = {"stratify_by": "kind", "allocation": dict(enumerate(samples)), "iterations": 0}
+    return blockdbd.build_design(table, sum(samples), seed=1, n_strata=len(sizes), **options).draw(
+        1
+    )
+
+
+def figures(table, *key):
+    return table.set_index(["variable", "statistic", "domain"]).sort_index().loc[key]
+
+
+@pytest.fixture(scope="module")
+def design():
+    return blockdbd.build_design(POPULATION, 120, seed=1, n_strata=3)
+
+
+@pytest.fixture
+def sample(design):
+    return design.draw(2, reserves=3)
+
+
+@pytest.fixture
+def field(sample):
+    plots, rng = sample.units[sample.units.reserve == 0], np.random.default_rng(0)
+    return plots[["unit_id"]].assign(
+        volume=10 * plots.height + rng.normal(0, 5, 120),
+        forest=rng.uniform(0.2, 1, 120),
+        owner=rng.choice(["state", "private"], 120),
+        status="measured",
+    )
+
+
+def test_stratified__equals_the_survey_package(shared):
+    plots = pd.read_csv(shared / "reference/survey_sample.csv")
+    sizes = plots.groupby("stratum").stratum_size
+    sample = stratified_sample(sizes.first().tolist(), sizes.size().tolist())
+    field = plots.assign(unit_id=sample.units.unit_id)
+    found = sample.estimate(field, "volume", per="forest", by="owner", variance="stratified")
+    expected = pd.read_csv(shared / "reference/survey_expected.csv")
+    assert found.statistic.tolist() == expected.statistic.str.split().str[0].tolist()
+    assert found.domain.tolist() == expected.domain.tolist()
+    assert found[["estimate", "se"]].to_numpy() == pytest.approx(
+        expected[["estimate", "se"]].to_numpy(), rel=1e-10
+    )
+
+
+def test_stratified__equals_the_olofsson_example(shared):
+    lines = (shared / "reference/README.md").read_text().splitlines()
+    rows = [
+        [cell.strip() for cell in line.strip("|").split("|")] for line in lines if line[:1] == "|"
+    ][2:]
+    counts = np.array([row[2].split(",") for row in rows], int)
+    sizes, *expected = np.array(
+        [[c.replace(",", "") for c in (r[1], *r[3:])] for r in rows], float
+    ).T
+    sample = stratified_sample(sizes.astype(int), counts.sum(axis=1).tolist())
+    field = sample.units[["unit_id"]].assign(truth=np.repeat(np.tile(range(4), 4), counts.ravel()))
+    found = sample.estimate(field, "truth", map="kind", area=0.09, variance="stratified")
+    areas, producers = (
+        found[found.statistic == name] for name in ("area_ha", "producers_accuracy")
+    )
+    assert [*areas.estimate, *areas.se] == pytest.approx(np.ravel(expected[:2]), abs=1e-3)
+    assert [*producers.estimate, *producers.se] == pytest.approx(np.ravel(expected[2:]), abs=1e-6)
+    overall = figures(found, "kind", "overall_accuracy", "all")
+    assert (overall.estimate, overall.se) == (
+        pytest.approx(0.946512, abs=1e-6),
+        pytest.approx(0.00943, abs=1e-5),
+    )
+    users = found[found.statistic == "users_accuracy"].estimate
+    assert users.tolist() == pytest.approx(np.diag(counts) / counts.sum(axis=1))
+    cells = counts / counts.sum(axis=1, keepdims=True) * sizes[:, None] / sizes.sum()
+    assert found[found.statistic == "error_matrix"].estimate.tolist() == pytest.approx(
+        cells.ravel()
+    )
+
+
+def local_variance(units, values):
+    return sum(
+        blockdbd.local_mean_variance(values[plots.index], SCALED.loc[plots.unit_id], plots.weight)
+        for _, plots in units.loc[values.index].groupby("stratum")
+    )
+
+
+def test_ratio_in_a_domain__by_hand(sample, field):
+    weights = sample.units.weight[field.index] * (field.owner == "state")
+    ratio = weights @ field.volume / (weights @ field.forest)
+    residuals = (field.owner == "state") * (field.volume - ratio * field.forest)
+    found = figures(
+        sample.estimate(field, "volume", per="forest", by="owner"), "volume", "ratio", "state"
+    )
+    assert (found.estimate, found.n) == (pytest.approx(ratio), (field.owner == "state").sum())
+    assert found.se == pytest.approx(
+        local_variance(sample.units, residuals) ** 0.5 / (weights @ field.forest)
+    )
+
+
+def test_residual_variance__by_hand(sample, field):
+    expected = 0
+    for _, plots in sample.units.loc[field.index].groupby("stratum"):
+        x, y = SCALED.loc[plots.unit_id].assign(one=1).to_numpy(), field.volume[plots.index]
+        residuals = y - x @ np.linalg.lstsq(x, y)[0]
+        expected += local_variance(sample.units, residuals) * len(y) / (len(y) - 3)
+    errors = {v: sample.estimate(field, "volume", variance=v).se[0] for v in ("residual", "local")}
+    assert errors["residual"] ** 2 == pytest.approx(expected)
+    assert errors["residual"] < errors["local"] / 2
+
+
+def test_per_hectare__expands_by_each_pixels_area(tmp_path):
+    profile = {"dtype": "float64", "crs": "EPSG:4326", "transform": from_origin(0, 80, 5, 5)}
+    with rasterio.open(tmp_path / "r.tif", "w", "GTiff", 3, 16, 1, **profile) as raster:
+        raster.write(np.ones((1, 16, 3)))
+    sample = blockdbd.build_design(tmp_path / "r.tif", 48, seed=1).draw(1)
+    units = sample.units
+    field = units[["unit_id"]].assign(
+        volume=units.lat, forest=0.5, zone=np.where(units.lat > 40, "n", "s")
+    )
+    found = sample.estimate(field, ["volume", "zone"], per="forest", per_hectare=True)
+    total, area, north = (
+        units.area_ha @ units.lat,
+        units.area_ha.sum(),
+        units.area_ha[units.lat > 40].sum(),
+    )
+    assert found.estimate[:5].tolist() == pytest.approx(
+        [total, total / area, 2 * total / area, north, north / area]
+    )
+    assert (found.se == 0).all()
+
+
+def test_per_hectare__a_table_needs_its_areas(sample, field):
+    with pytest.raises(BlockdbdError, match="--area"):
+        sample.estimate(field, "volume", per_hectare=True)
+    by_column = sample.estimate(field.assign(ha=2.5), "volume", per_hectare=True, area="ha")
+    assert by_column.estimate[0] == pytest.approx(
+        2.5 * sample.estimate(field, "volume").estimate[0]
+    )
+
+
+def test_change__uses_the_pairing_of_the_plots(sample, field):
+    growth = pd.Series(np.random.default_rng(1).normal(4, 1, 120))
+    later = field.assign(volume=field.volume + growth, forest=field.forest * 0.9)
+    found = sample.estimate(later[::-1], "volume", per="forest", since=field)
+    direct = sample.estimate(field.assign(volume=growth), "volume")
+    assert found.statistic.tolist() == ["total_change", "mean_change", "ratio_change"]
+    assert found[["estimate", "se"]][:2].to_numpy() == pytest.approx(
+        direct[["estimate", "se"]].to_numpy()
+    )
+    ratios = [sample.estimate(each, "volume", per="forest").estimate[2] for each in (later, field)]
+    assert found.estimate[2] == pytest.approx(ratios[0] - ratios[1])
+    field.loc[0, ["status", "volume"]] = "not reached", np.nan
+    assert sample.estimate(later, "volume", since=field).n[0] == 119
+
+
+def test_status__weights_adjust_inside_strata(design, sample, field):
+    field.loc[:4, ["status", "volume"]] = "Not_Reached", np.nan
+    field.loc[5:7, ["status", "volume"]] = "outside", np.nan
+    with pytest.warns(BlockdbdWarning) as caught:
+        found = sample.estimate(field, "volume")
+    reached = field[5:].fillna(0).assign(inside=lambda plots: plots.status == "measured")
+    totals = (
+        reached.groupby(sample.units.stratum)[["volume", "inside"]].mean().T
+        @ design.strata.population_size
+    )
+    assert found.estimate.tolist() == pytest.approx([totals.volume, totals.volume / totals.inside])
+    assert found.n[0] == 112
+    assert [str(each.message).split(".")[0] for each in caught] == [
+        "Not reached: 5 plots in 1 stratum",
+        "Outside the target population: 3 plots",
+    ]
+
+
+def test_status__intervals_still_cover_when_a_third_is_lost(design):
+    rng, volume, covered = np.random.default_rng(0), 10 * POPULATION.height, []
+    for seed in range(200):
+        sample = design.draw(seed)
+        ids = sample.units.unit_id
+        lost = np.where(rng.random(120) < 1 / 3, "not reached", "measured")
+        sheet = pd.DataFrame({"unit_id": ids, "v": volume[ids].to_numpy(), "status": lost})
+        total = sample.estimate(sheet, "v", variance="residual").iloc[0]
+        covered.append(total.ci_low < volume.sum() < total.ci_high)
+    assert np.mean(covered) > 0.9
+
+
+@pytest.mark.parametrize("variance", ["local", "residual", "stratified"])
+@pytest.mark.parametrize(("left", "notice"), [(0, "no plot"), (1, "one plot")])
+def test_status__a_stratum_with_under_two_plots_is_merged(sample, field, left, notice, variance):
+    first = np.flatnonzero(sample.units.stratum[field.index] == 0)
+    field.loc[first[left:], "status"] = "not reached"
+    with pytest.warns(BlockdbdWarning, match=f"left with {notice} are merged.*0 with"):
+        found = sample.estimate(field.assign(two=2), ["two", "volume"], variance=variance)
+    assert found.estimate[0] == pytest.approx(6000)
+    parts = sample.variance_by_stratum(field, "volume", variance=variance)
+    assert (parts.variance > 0).tolist() == [bool(left), True, True]
+
+
+def test_reserves__count_only_when_measured(design, sample, field):
+    whole = sample.units[["unit_id"]].join(field.drop(columns="unit_id"))
+    assert sample.estimate(whole, "volume").equals(sample.estimate(field, "volume"))
+    whole.loc[0, ["status", "volume"]] = "not reached", np.nan
+    whole.loc[121, "volume"] = 500
+    with pytest.warns(BlockdbdWarning, match="out of order"):
+        total = sample.estimate(whole, "volume").estimate[0]
+    means = whole.volume.groupby(sample.units.stratum).mean()
+    assert total == pytest.approx(means @ design.strata.population_size)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "cause"),
+    [
+        ({"status": "protected"}, {}, "'protected'.*--status none"),
+        ({"status": "unused"}, {}, "Only a reserve"),
+        ({"status": "not reached"}, {}, "No plot was measured"),
+        ({"owner": None}, {"by": "owner"}, "without a value of 'owner'"),
+        ({"volume": ["1O"] + ["1"] * 119}, {}, "'1O'"),
+        ({}, {"variance": "jackknife"}, "no variance"),
+        ({}, {"panel": 2}, "--panel"),
+        ({}, {"map": "owner"}, "same names or codes"),
+    ],
+)
+def test_estimate__refuses(sample, field, change, options, cause):
+    with pytest.raises(BlockdbdError, match=cause):
+        sample.estimate(field.assign(**change), "volume", **options)
+
+
+def test_classes__rare_and_absent_ones_are_no_confident_zero(sample, field):
+    field = field.assign(
+        seen=["bog"] * 2 + ["forest"] * 118, mapped=["bog", "lake"] + ["forest"] * 118
+    )
+    with pytest.warns(BlockdbdWarning, match=r"seen=bog \(2\), seen=lake \(none\)"):
+        found = sample.estimate(field, "seen", map="mapped")
+    shares = found[found.statistic != "total"].dropna(subset="estimate")
+    assert ((shares.ci_low >= 0) & (shares.ci_low <= shares.estimate)).all()
+    assert ((shares.ci_high <= 1) & (shares.ci_high >= shares.estimate - 1e-12)).all()
+    lake = figures(found, "seen=lake", "proportion", "all")
+    assert (lake.estimate, np.isnan(lake.se)) == (0, True)
+    assert lake.ci_high == pytest.approx(3.9 / 124, rel=0.05)
+    assert figures(found, "seen=lake", "total", "all").ci_high == pytest.approx(3000 * lake.ci_high)
+
+
+def test_accuracy__where_the_strata_are_not_the_maps_classes(design):
+    mapped = (POPULATION.cover > 60).to_numpy()
+    truth = mapped ^ (np.random.default_rng(0).random(3000) < 0.15)
+    right, found = [np.mean(mapped == truth), truth[mapped].mean(), mapped[truth].mean()], []
+    for seed in range(100):
+        sample = design.draw(seed)
+        ids = sample.units.unit_id.to_numpy()
+        sheet = pd.DataFrame({"unit_id": ids, "map": mapped[ids] + 0, "truth": truth[ids] + 0})
+        rows = sample.estimate(sheet, "truth", map="map")
+        found.append(
+            rows[rows.statistic.str.endswith("accuracy")].iloc[[0, 2, 4]].assign(right=right)
+        )
+    found = pd.concat(found)
+    assert (found.estimate - found.right).groupby(found.statistic).mean().abs().max() < 0.015
+    assert found.right.between(found.ci_low, found.ci_high).mean() > 0.92
+
+
+def test_survey__makes_no_square_matrix():
+    size, rng, one = 40_000, np.random.default_rng(0), np.ones(1, int)
+    response = Response(
+        one * 10**6, one * 0, one * size, one * size, one * 0, np.zeros((1, 3)), one
+    )
+    tracemalloc.start()
+    survey = Survey(response, np.zeros(size, int), rng.normal(size=(size, 3)), "residual")
+    assert survey.variance_parts(rng.normal(size=(size, 2))).min() > 0
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2000 * size
+
+
+def test_command__prints_the_matrix_and_the_adjustments_and_writes_json(run):
+    POPULATION.assign(land=np.where(POPULATION.cover > 60, "forest", "open")).to_csv(
+        "t.csv", index=False
+    )
+    run(
+        "design",
+        "t.csv",
+        "-n",
+        60,
+        "--stratify-by",
+        "land",
+        "--seed",
+        1,
+        "--iterations",
+        99,
+        "-o",
+        "d",
+    )
+    run("draw", "d", "--seed", 1, "-o", "plots.csv")
+    plots = pd.read_csv("plots.csv")
+    field = plots[["unit_id"]].assign(seen=np.where(plots.cover > 70, "forest", "open"), status="")
+    field.loc[3, ["seen", "status"]] = "", "not reached"
+    field.to_csv("field.csv", index=False)
+    options = "--y", "seen", "--map", "land", "--area", 0.5, "-o", "e.json"
+    printed = run("estimate", "d", "field.csv", *options).stdout
+    assert "Error matrix" in printed
+    assert "Not reached: 1 plot" in printed
+    rows = json.loads(Path("e.json").read_text())
+    assert sum(row["estimate"] for row in rows if row["statistic"] == "area_ha") == pytest.approx(
+        1500
+    )
