@@ -1,6 +1,6 @@
 """Bias, coverage and variance estimates on real populations, by rebuilding and redrawing.
 
-    python benchmarks/honesty.py DATA_FOLDER [POPULATION ...] [--builds 1000] [--draws 1]
+    python benchmarks/honesty.py DATA_FOLDER [POPULATION ...] [--builds 1000] [--draws 2]
 
 Every build is a default design with its own seed. Errors after ± are Monte Carlo standard errors
 between builds.
@@ -112,7 +112,7 @@ def main():
     parser.add_argument("populations", nargs="*", default=list(POPULATIONS))
     parser.add_argument("-n", type=int, default=200)
     parser.add_argument("--builds", type=int, default=1000)
-    parser.add_argument("--draws", type=int, default=1, help="from each build")
+    parser.add_argument("--draws", type=int, default=2, help="from each build")
     options, began = parser.parse_args(), time.monotonic()
     options.chunk = -(-options.builds // dask.system.CPU_COUNT)
     header = "Population | Method | Quantity | Bias | RMSE | "

@@ -80,7 +80,9 @@ def estimate(
             )
             share, error = values[index] / ceiling, errors[index] / ceiling
             if not _ROUNDING < share < 1 - _ROUNDING:
-                errors[index] = error = np.nan  # All hits or all misses: no spread to measure.
+                error = np.nan  # All hits or all misses: there is no spread to measure.
+            if not latest.hits[index]:
+                errors[index] = np.nan
             low[index], high[index] = ceiling * _wilson(share, error, weights, factor)
     return Estimates(values, errors, low, high, latest.hits, latest.support, parts)
 

@@ -62,3 +62,9 @@ def natural_order(text: str) -> list[tuple[float, str]]:
     """
     parts = re.findall(r"(^-?\d+(?:\.\d+)?$|\d+)|(\D+)", text)
     return [(float(number) if number else math.inf, number or word) for number, word in parts]
+
+
+def case_notices(name: str, labels: Collection[str]) -> list[str]:
+    twice = repeated(label.casefold() for label in labels)
+    alike = listing(sorted(label for label in labels if label.casefold() in twice))
+    return [f"Classes of {name} that differ only in case are kept apart: {alike}."] * bool(twice)

@@ -8,7 +8,7 @@ import pyproj
 
 from blockdbd._core.scaling import Scaling, Term, centre_and_spread
 from blockdbd._errors import BlockdbdError, listing
-from blockdbd._frames.names import repeated
+from blockdbd._frames.names import case_notices
 from blockdbd._frames.roles import check_variable_count
 from blockdbd._pipeline.settings import Settings
 from blockdbd._pipeline.tally import Tally
@@ -46,7 +46,9 @@ def fit_scaling(
     heaviest = max((weights.get(name, 1) for name in used), default=1)
     weighted = (replace(t, factor=t.factor * weights.get(t.names[0], 1) / heaviest) for t in fitted)
     notices = [f"Left out as constant: {listing(constant)}."] if constant else []
-    notices += [*_spelling_notices(tally), *_fill_notices(schema, tally)]
+    for name, labels in sorted(tally.labels.items()):
+        notices += case_notices(name, labels.values())
+    notices += _fill_notices(schema, tally)
     return Scaling(tuple(weighted)), notices
 
 
@@ -62,13 +64,6 @@ def _fitted(term: Term, tally: Tally, pilot: Rows) -> Term:
         spread = max(tally.ranges[name][1] - tally.ranges[name][0] for name in term.names)
         spread /= len(pilot) ** 0.5
     return replace(term, centre=centre, factor=len(term.names) ** 0.5 / spread)
-
-
-def _spelling_notices(tally: Tally) -> Iterator[str]:
-    for name, labels in sorted(tally.labels.items()):
-        twice = repeated(label.casefold() for label in labels.values())
-        if alike := sorted(label for label in labels.values() if label.casefold() in twice):
-            yield f"Classes of {name} that differ only in case are kept apart: {listing(alike)}."
 
 
 def _fill_notices(schema: Schema, tally: Tally) -> Iterator[str]:

@@ -68,7 +68,7 @@ def draw_map(axes: Axes, trials: Trials, drawn: Drawn | None) -> None:
     plane, strata = _Plane(trials), trials.stratum[shown]
     x, y = plane.places(trials.rows.take(shown))
     colours = _STRATUM_COLOURS[strata % len(_STRATUM_COLOURS)]
-    size = np.clip(1.3e5 / len(shown), 2, 30)
+    size = np.clip(2.6e5 / len(shown), 3, 30)
     axes.scatter(x, y, size, colours, linewidths=0, rasterized=True)
     count = len(trials.catalog.strata.step)
     for stratum in range(count if 1 < count <= len(_STRATUM_COLOURS) else 0):

@@ -11,8 +11,6 @@ _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("blockdbd._report"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
 )
 
 

@@ -1,7 +1,7 @@
 """From a sample and its field sheets to a table of estimates."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -16,7 +16,7 @@ from blockdbd._estimation import quantities
 from blockdbd._estimation.estimates import estimate
 from blockdbd._estimation.quantities import ERROR_MATRIX, Quantity
 from blockdbd._frames.classes import MOST_CLASSES, check_class_count
-from blockdbd._frames.names import natural_order
+from blockdbd._frames.names import case_notices, natural_order
 from blockdbd._survey.drawn import Drawn
 from blockdbd._survey.field import FieldSheet
 from blockdbd._survey.fieldwork import Fieldwork
@@ -174,7 +174,7 @@ class _Asked:
                 )
             found |= mapped
         check_class_count(name, len(found), _MOST_MAP_CLASSES if column else MOST_CLASSES)
-        return sorted(found, key=natural_order)
+        return _in_order(name, found)
 
 
 def _domains(work: Fieldwork, by: str | None) -> list[tuple[str, np.ndarray]]:
@@ -190,8 +190,14 @@ def _domains(work: Fieldwork, by: str | None) -> list[tuple[str, np.ndarray]]:
     check_class_count(by, len(members), MOST_CLASSES)
     return domains + [
         (f"{by}={label}" if label == WHOLE else label, members[label])
-        for label in sorted(members, key=natural_order)
+        for label in _in_order(by, members)
     ]
+
+
+def _in_order(name: str, labels: Collection[str]) -> list[str]:
+    for notice in case_notices(name, labels):
+        warnings.warn(notice, BlockdbdWarning, stacklevel=5)
+    return sorted(labels, key=natural_order)
 
 
 def _warn_of_few(table: pd.DataFrame) -> None:

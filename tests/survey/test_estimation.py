@@ -259,6 +259,12 @@ def test_classes__rare_and_absent_ones_are_no_confident_zero(sample, field):
     assert figures(found, "seen=lake", "total", "all").ci_high == pytest.approx(3000 * lake.ci_high)
 
 
+def test_domains__that_differ_only_in_case_are_pointed_out(sample, field):
+    field.loc[0, "owner"] = "State"
+    with pytest.warns(BlockdbdWarning, match="only in case are kept apart: State, state"):
+        sample.estimate(field, "volume", by="owner")
+
+
 def test_accuracy__where_the_strata_are_not_the_maps_classes(design):
     mapped = (POPULATION.cover > 60).to_numpy()
     truth = mapped ^ (np.random.default_rng(0).random(3000) < 0.15)
