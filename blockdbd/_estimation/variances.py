@@ -33,7 +33,10 @@ def residual_squares(groups: Sequence[np.ndarray]) -> Squares:
     """The local mean on what a linear fit to the auxiliaries leaves, in each stratum."""
     bases = [_linear_basis(points) for points in groups]
     factors = np.concatenate([np.full(len(b), len(b) / (len(b) - b.shape[1])) for b in bases])
-    basis, local = sparse.block_diag(bases, format="csr"), local_squares(groups)
+    basis, local = (
+        sparse.block_diag(list(map(sparse.coo_array, bases)), "csr"),
+        local_squares(groups),
+    )
     return lambda values: factors[:, None] * local(values - basis @ (basis.T @ values))
 
 

@@ -23,7 +23,7 @@ OTHER_GRIDS = {
     "degrees": {"crs": "EPSG:4326", "transform": from_origin(15.003, 63.128, 0.001, 0.0003)},
     "rotated": {
         "crs": "EPSG:32633",
-        "transform": rasterio.Affine(31, 9, 499_901, 9, -31, 6_999_803),
+        "transform": rasterio.Affine(31, 9, 499_901.37, 9, -31, 6_999_803.11),
     },
 }
 
