@@ -28,6 +28,7 @@ _MOST_POINTS = 60_000
 _LONGEST_LABEL = 30
 _POPULATION, _SAMPLE = "#c5d3df", "#b3401a"
 _STRATUM_COLOURS = np.array(matplotlib.color_sequences["tab20"])[np.r_[1:20:2, 0:20:2]]
+_PALE_COLOURS = 10
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # A dollar sign in a user's name is no formula.
     "svg.fonttype": "none",
@@ -67,15 +68,19 @@ def draw_map(axes: Axes, trials: Trials, drawn: Drawn | None) -> None:
     shown = shown[:: 1 + len(shown) // _MOST_POINTS]
     plane, strata = _Plane(trials), trials.stratum[shown]
     x, y = plane.places(trials.rows.take(shown))
-    colours = _STRATUM_COLOURS[strata % len(_STRATUM_COLOURS)]
+    count = len(trials.catalog.strata.step)
+    # Many strata make a speckle, in which only pale colours let the plots stand out.
+    palette = (
+        _STRATUM_COLOURS if count <= len(_STRATUM_COLOURS) else _STRATUM_COLOURS[:_PALE_COLOURS]
+    )
+    colours = palette[strata % len(palette)]
     size = np.clip(2.6e5 / len(shown), 3, 30)
     axes.scatter(x, y, size, colours, linewidths=0, rasterized=True)
-    count = len(trials.catalog.strata.step)
     for stratum in range(count if 1 < count <= len(_STRATUM_COLOURS) else 0):
         axes.scatter([], [], 30, [_STRATUM_COLOURS[stratum]], label=f"stratum {stratum}")
     if drawn:
         x, y = plane.places(drawn.rows)
-        is_plot, size = drawn.reserve == 0, np.clip(5000 / len(x), 0.15, 16)
+        is_plot, size = drawn.reserve == 0, np.clip(9000 / len(x), 0.15, 16)
         axes.scatter(x[is_plot], y[is_plot], size, "black", linewidths=0, rasterized=True)
         axes.scatter([], [], 16, "black", linewidths=0, label="plot")
         if not is_plot.all():
@@ -104,7 +109,7 @@ def draw_distributions(figure: FigureBase, trials: Trials, drawn: Drawn) -> None
                 np.bincount(np.searchsorted(codes, v), share, len(codes))
                 for v, share in zip(values, shares, strict=True)
             )
-            top = np.sort(np.argsort(-whole, kind="stable")[:_MOST_CLASSES_SHOWN])
+            top = np.argsort(-whole, kind="stable")[:_MOST_CLASSES_SHOWN]
             labels = [_short(str(label), 16) for label in shown_values(catalog, name, codes[top])]
             axes.barh(range(len(top)), whole[top], color=_POPULATION, tick_label=labels)
             axes.plot(part[top], range(len(top)), "|", color=_SAMPLE, ms=9, mew=2)
@@ -143,7 +148,7 @@ class _Plane:
 
     def __init__(self, trials: Trials) -> None:
         self._catalog, schema = trials.catalog, trials.catalog.schema
-        self.names = schema.coordinates or ("First principal component", "Second")
+        self.names = schema.coordinates or ("First principal component", "Second component")
         self.aspect: float = 1.0
         self._crosses_date_line = False
         if schema.coordinates is None:

@@ -12,6 +12,7 @@ from blockdbd._locations import Location
 from blockdbd._report import figures
 from blockdbd._report.markup import cells, render
 from blockdbd._report.trials import Trials
+from blockdbd._store.lifecycle import option_text
 from blockdbd._survey.drawn import Drawn
 from blockdbd._survey.estimation import COLUMNS
 from blockdbd._survey.output import whole_file
@@ -68,7 +69,7 @@ def _contents(drawn: Drawn, estimates: pd.DataFrame | None) -> dict[str, Any]:
         "drawn": drawn,
         "request": request,
         "options": {
-            name: value
+            name: option_text(value)
             for name, value in request.items()
             if name not in _NOT_LISTED
             and value not in (None, [], ())

@@ -79,13 +79,13 @@ def _changes(stored: Request, asked: Request, ignored: set[str]) -> str:
     return listing(
         "the source has changed"
         if name == "source"
-        else f"{name} was {_shown(stored.get(name))}, now {_shown(asked.get(name))}"
+        else f"{name} was {option_text(stored.get(name))}, now {option_text(asked.get(name))}"
         for name in sorted((stored.keys() | asked.keys()) - ignored)
         if stored.get(name) != asked.get(name)
     )
 
 
-def _shown(value: Any) -> str:
+def option_text(value: Any) -> str:
     if value is None or value == []:
         return "not set"
     if isinstance(value, list):
