@@ -20,10 +20,14 @@ class Survey:
         self.weighting = weighting = weigh(response)
         self.weights = weighting.weights[strata]
         self.is_census = not weighting.unseen[strata].any()
-        self._order = np.argsort(weighting.hosts[strata], kind="stable")
+        hosts = weighting.hosts[strata]
+        sizes = np.bincount(hosts)
+        self._is_unknown = weighting.unseen[strata[sizes[hosts] == 1]].any()
+        order = np.argsort(hosts, kind="stable")
+        self._order = order[sizes[hosts[order]] > 1]
         strata, weights = strata[self._order], self.weights[self._order]
-        unseen, sizes = weighting.unseen[strata], np.bincount(weighting.hosts[strata])
-        groups = np.split(points[self._order], np.cumsum(sizes[sizes > 0])[:-1])
+        unseen = weighting.unseen[strata]
+        groups = np.split(points[self._order], np.cumsum(sizes[sizes > 1])[:-1])
         self._freedom = max(
             1, np.count_nonzero(unseen) - len(np.unique(weighting.hosts[strata[unseen > 0]]))
         )
@@ -32,12 +36,11 @@ class Survey:
             cells = (weights**2 * factors, (strata, np.arange(len(strata))))
             return sparse.csr_array(cells, shape=(len(response.masses), len(strata)))
 
-        self._is_unknown = len(strata) == 1 and not self.is_census
         # Only the classical formula has a finite-population factor, but a census has no error.
         factors = unseen if method == "stratified" else unseen > 0
         randomness = weighting.randomness[strata]
         self._terms: list[tuple[sparse.csr_array, Squares]] = []
-        if len(strata) > 1:
+        if len(strata):
             self._terms.append((by_stratum(factors * (1 - randomness)), METHODS[method](groups)))
             if randomness.any():
                 self._terms.append((by_stratum(factors * randomness), stratified_squares(groups)))

@@ -35,13 +35,16 @@ class Weighting:
 
 
 def weigh(response: Response) -> Weighting:
-    """Spread each stratum's mass over its plots. One with under two joins its nearest."""
+    """Spread each stratum's mass over its plots. One with under two joins its nearest.
+
+    A stratum of one unit is taken whole, and stays apart.
+    """
     reached, masses = response.reached, response.masses.astype(np.float64)
     hosts = np.arange(len(reached))
     for empty in np.flatnonzero((reached == 0) & (masses > 0)).tolist():
         hosts[empty] = _nearest(response, empty, reached > 0)
         masses[hosts[empty]] += masses[empty]
-    for lone in np.flatnonzero(reached == 1).tolist():
+    for lone in np.flatnonzero((reached == 1) & (masses > 1)).tolist():
         others = (reached > 0) & (hosts != hosts[lone])
         if reached[hosts == hosts[lone]].sum() == 1 and others.any():
             hosts[hosts == hosts[lone]] = hosts[_nearest(response, lone, others)]

@@ -20,7 +20,7 @@ from blockdbd._store.format import (
     marker_document,
 )
 from blockdbd._store.rows import Rows
-from blockdbd._store.staging import COPIES, Staging
+from blockdbd._store.staging import COPIES, Staging, read_claim
 
 _CHUNKS_A_SHARD = 64
 
@@ -45,19 +45,34 @@ def publish(build: Staging, catalog: Catalog, sequences: Iterable[Rows]) -> None
     }
     design = json.loads(json.dumps(design))
 
+    checksum = design_checksum(design)
+
+    def check_turn() -> None:
+        # The marker must turn back even if another run of this task finishes first.
+        if (
+            read_claim(storage)
+            or json.loads(storage.read(MARKER))["attributes"].get("checksum") != checksum
+        ):
+            build.check_claim()
+
     build.check_claim()
     storage.write(MARKER, marker_document(design, folder))
     for key in arrays.keys:
-        build.check_claim()
-        storage.write(key, storage.read(folder + key))
+        check_turn()
+        try:
+            storage.write(key, storage.read(folder + key))
+        except FileNotFoundError:
+            if build.holds_claim():
+                raise build.damaged(folder + key) from None
+            break  # The other run has filled the root, and removed the copy.
     # Only the old design's leftovers go, as a second run of this task may already be done.
     written = set(arrays.keys)
     for name in SMALL_ARRAYS | SEQUENCE_ARRAYS:
         for key in set(storage.keys(name)) - written if name in arrays.metadata else [name]:
             storage.remove(key)
-    build.check_claim()
+    check_turn()
     storage.write(MARKER, marker_document(design, "", arrays.metadata))
-    draws.forget_other_designs(storage, design_checksum(design))
+    draws.forget_other_designs(storage, checksum)
 
 
 def _write_sequences(

@@ -97,6 +97,14 @@ def test_stratified__equals_the_olofsson_example(shared):
     )
 
 
+def test_variance__a_stratum_of_one_unit_adds_nothing_and_sways_no_other():
+    sample = stratified_sample([200, 1], [8, 1])
+    field = sample.units[["unit_id"]].assign(volume=[3, 1, 4, 1, 5, 9, 2, 6, 1000])
+    expected = 200**2 * (1 - 8 / 200) * field.volume[:8].var() / 8
+    parts = sample.variance_by_stratum(field, "volume", variance="stratified")
+    assert parts.variance.tolist() == pytest.approx([expected, 0])
+
+
 def local_variance(units, values):
     return sum(
         blockdbd.local_mean_variance(values[plots.index], SCALED.loc[plots.unit_id], plots.weight)

@@ -17,6 +17,7 @@ import blockdbd
 from blockdbd import BlockdbdError
 from blockdbd._pipeline import optimise, schedulers
 from blockdbd._pipeline.stages import STAGES
+from blockdbd._store.storage import LocalStorage
 from tests.helpers import assert_same_design, command_line, running, snapshot, wait_until
 
 #: Runs the command, and kills it in the middle of the second write whose key holds some text.
@@ -180,6 +181,22 @@ def test_design__the_same_build_twice_at_once(job, tmp_path):
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(job.build, [tmp_path / "d.zarr"] * 2))
     job.check(tmp_path / "d.zarr")
+
+
+@pytest.mark.parametrize("key", ["zarr.json", "unit/c/0"])
+def test_finish__overtaken_by_its_twin_leaves_the_usual_store(job, tmp_path, monkeypatch, key):
+    write = LocalStorage.write
+
+    def overtaken(self, name, data):
+        if name == key:
+            monkeypatch.setattr(LocalStorage, "write", write)
+            job.build(tmp_path / "d.zarr")
+        write(self, name, data)
+
+    monkeypatch.setattr(LocalStorage, "write", overtaken)
+    job.build(tmp_path / "d.zarr")
+    job.build(tmp_path / "unbroken.zarr")
+    assert snapshot(tmp_path / "d.zarr") == snapshot(tmp_path / "unbroken.zarr")
 
 
 @pytest.mark.parametrize("change", ["options", "source"])
