@@ -15,6 +15,7 @@ from pathlib import Path
 import dask
 import numpy as np
 import pandas as pd
+from peers import LANDSAT
 from reporting import table
 
 from blockdbd._comparison.population import HeldFrame, load_population
@@ -43,6 +44,16 @@ POPULATIONS = {
         ["x", "y", *GUADELOUPE[1:]],
         "fcc23",
         lambda c: {"y": c["fcc23"] == 0, "per": c["fcc23"] == 1, "domain": c["altitude"] < 300},
+    ),
+    "landsat5": (
+        [f"landsat5/{LANDSAT}{band}.TIF" for band in "123457"],
+        [LANDSAT + band for band in "12345"],
+        LANDSAT + "7",
+        lambda c: {
+            "y": c[LANDSAT + "7"],
+            "per": c[LANDSAT + "4"] > 30,
+            "domain": c[LANDSAT + "1"] > np.median(c[LANDSAT + "1"]),
+        },
     ),
 }
 QUANTITIES = {"total": ("total", "all"), "ratio": ("ratio", "all"), "domain": ("total", "1")}

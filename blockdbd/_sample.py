@@ -53,7 +53,7 @@ class Sample:
         field: Any,
         y: Names | None = None,
         *,
-        by: str | None = None,
+        by: Names | None = None,
         per: str | None = None,
         variance: str = "local",
         categorical: Names | None = None,
@@ -73,12 +73,13 @@ class Sample:
             The field sheet: `unit_id` and the measurements, a row a plot, in any order.
         y : str or list of str
             The columns to estimate. A column of text gives each class's area and proportion.
-        by : str, optional
-            A column of the sheet or of `units`. Each of its classes is a domain.
+        by : str or list of str, optional
+            A column of the sheet or of `units`. Each of its classes is a domain. Several columns
+            are crossed.
         per : str, optional
             A column to divide each total by, such as the part of a plot that is forest.
         variance : "local", "residual" or "stratified"
-            The local mean estimator; the same on the residuals of a linear fit; or the classical.
+            The local mean estimator; the same on the residuals of a smooth fit; or the classical.
         categorical : str or list of str, optional
             Columns to estimate whose numbers are classes.
         map : str, optional

@@ -27,6 +27,7 @@ def demo(folder: Path) -> None:
     from blockdbd._build import build_design
     from blockdbd._landscape import simulate_landscape
     from blockdbd._records import RecordedDesign
+    from blockdbd._report.page import Results
     from blockdbd._survey.output import write_table
     from blockdbd._survey.printing import rounded, table_text
 
@@ -47,7 +48,10 @@ def demo(folder: Path) -> None:
 
     estimates = sample.estimate(field_sheet, "volume")
     write_table(estimates, results, overwrite=True)
-    recorded.write_report(page, results, {"seed": sample.seed}, overwrite=True)
+    notes = [
+        "The field results are simulated. The intervals are 95%, from the local mean variance."
+    ]
+    recorded.write_report(page, sample._drawn, Results(estimates, notes), overwrite=True)
 
     total = estimates.iloc[0]
     random_error = landscape.random_sampling_error(_PLOTS)

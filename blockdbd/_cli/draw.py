@@ -5,6 +5,7 @@ import shlex
 import click
 
 from blockdbd._cli.options import replace_option
+from blockdbd._errors import listing
 from blockdbd._locations import redact
 
 
@@ -43,6 +44,12 @@ def draw(
     sample = recorded.design.draw(seed, panels=panels, reserves=reserves)
     sample.write(output, overwrite=overwrite)
     recorded.record(sample)
+    if seed is None and (others := recorded.other_seeds(sample.seed)):
+        click.echo(
+            f"Warning: This is a new sample. The store has recorded others, with seeds "
+            f"{listing(others)}. To write one of those again, give its --seed.",
+            err=True,
+        )
     click.echo(
         f"Drew {sample._drawn.description}, and wrote them to {output}.\n"
         f"Their weights sum to {sample.units.weight.sum():,.0f}, the size of the frame.\n\n"

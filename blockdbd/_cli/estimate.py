@@ -1,11 +1,21 @@
 """blockdbd estimate"""
 
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
 
-from blockdbd._cli.options import draw_options, list_option, replace_option, sheet_options
-from blockdbd._errors import BlockdbdError, listing
+from blockdbd._cli.options import (
+    draw_options,
+    list_option,
+    replace_option,
+    sheet_options,
+    single_option,
+)
+from blockdbd._errors import BlockdbdError, BlockdbdWarning, listing
 
 _VARIANCES = {
     "local": "the local mean variance",
@@ -25,8 +35,8 @@ def _number_or_name(context: click.Context, option: click.Parameter, text: str |
 @click.argument("store")
 @click.argument("field_sheet")
 @list_option("--y", "y", metavar="A,B", help="The measured columns to estimate. Text is classes.")
-@click.option("--by", metavar="COLUMN", help="Also estimate for each class of this column.")
-@click.option("--per", metavar="COLUMN", help="Also divide each total by this column's.")
+@list_option("--by", metavar="A,B", help="Also estimate for each class. Columns are crossed.")
+@single_option("--per", metavar="COLUMN", help="Also divide each total by this column's.")
 @click.option("--per-hectare", is_flag=True, help="The values are per hectare: expand by area.")
 @click.option(
     "--area",
@@ -35,7 +45,7 @@ def _number_or_name(context: click.Context, option: click.Parameter, text: str |
     help="A unit's hectares. [default: each pixel's own]",
 )
 @list_option("--categorical", metavar="A,B", help="Columns to estimate whose numbers are classes.")
-@click.option("--map", metavar="COLUMN", help="A map's classes, to assess against --y.")
+@single_option("--map", metavar="COLUMN", help="A map's classes, to assess against --y.")
 @click.option("--since", metavar="SHEET", help="An earlier visit's sheet: estimate the change.")
 @click.option(
     "--status",
@@ -53,7 +63,12 @@ def _number_or_name(context: click.Context, option: click.Parameter, text: str |
 @click.option(
     "--confidence", type=float, default=0.95, show_default=True, help="The intervals' level."
 )
-@click.option("-o", "--output", metavar="FILE", help="Also write .csv, .json, .xlsx or .parquet.")
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Also write .csv, .json, .xlsx or .parquet; or .html, for a report with them.",
+)
 @click.option(
     "--variance-by-stratum",
     "parts_file",
@@ -81,21 +96,27 @@ def estimate(
     """
     from blockdbd._records import RecordedDesign
     from blockdbd._survey.estimation import Question, answer
-    from blockdbd._survey.field import FieldSheet
+    from blockdbd._survey.field import EARLIER, FieldSheet
     from blockdbd._survey.output import choose_format, write_table
     from blockdbd._survey.printing import estimates_text, variance_text
 
+    page = output if output and output.lower().endswith((".html", ".htm")) else None
     for name in filter(None, (output, parts_file)):
-        choose_format(name)
+        if name != page:
+            choose_format(name)
+        if any(_is_same_file(name, each) for each in (field_sheet, options["since"])):
+            raise BlockdbdError(f"{name} is a field sheet. Write the results to another file.")
     reading = {name: options.pop(name) for name in ("encoding", "decimal", "sheet")}
     draw = {name: options.pop(name) for name in ("seed", "panels", "reserves")}
-    options["since"] = options["since"] and FieldSheet(options["since"], **reading)
+    options["since"] = options["since"] and FieldSheet(options["since"], EARLIER, **reading)
     options["panel"] = options["panel"] and _panel_numbers(options["panel"])
     recorded, sheet = RecordedDesign(store), FieldSheet(field_sheet, **reading)
-    drawn, question = recorded.drawn_for(sheet, draw), Question(**options)
-    found = answer(drawn, sheet, question)
+    drawn = recorded.drawn_for(sheet, draw, by_panel=bool(options["panel"]))
+    question = Question(**options)
+    with _noting_warnings() as cautions:
+        found = answer(drawn, sheet, question)
     for table, path in ((found.estimates, output), (found.variance_parts, parts_file)):
-        if path:
+        if path and path != page:
             write_table(table, path, overwrite=overwrite)
     is_part = len(found.panels) < drawn.panel_count
     panels = f"panel{'s' * (len(found.panels) > 1)} {listing(found.panels)} of " * is_part
@@ -108,7 +129,31 @@ def estimate(
         *found.adjustments,
         *variance_text(found.variance_parts),
     ]
+    if page:
+        from blockdbd._report.page import Results
+
+        results = Results(found.estimates, notes, cautions)
+        recorded.write_report(page, drawn, results, overwrite=overwrite)
     click.echo("\n".join([estimates_text(found.estimates), "", *notes]))
+
+
+@contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """Keep the text of our own warnings, and show them as usual."""
+    noted, show = [], warnings.showwarning
+
+    def note(message: Warning | str, *details: Any) -> None:
+        if isinstance(message, BlockdbdWarning):
+            noted.append(str(message))
+        show(message, *details)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = note  # type: ignore[assignment]
+        yield noted
+
+
+def _is_same_file(path: str, other: str | None) -> bool:
+    return bool(other and all(map(os.path.exists, (path, other))) and os.path.samefile(path, other))
 
 
 def _panel_numbers(text: str) -> list[int]:

@@ -17,11 +17,17 @@ def report(
     """Write a self-contained page: the frame, the map, the balance, the strata and the methods.
 
     It shows the newest recorded draw, or the one with --seed. Only STORE is read.
+    `blockdbd estimate -o FILE.html` writes the same page with the estimates and their warnings.
 
     \b
-      blockdbd report forest.zarr --estimates results.csv -o report.html
+      blockdbd report forest.zarr -o report.html
     """
     from blockdbd._records import RecordedDesign
+    from blockdbd._report.page import read_results
 
-    drawn = RecordedDesign(store).write_report(output, estimates, draw, overwrite=overwrite)
-    click.echo(f"Wrote {output}, on a sample of {drawn.description}.")
+    recorded = RecordedDesign(store)
+    drawn = recorded.newest(draw)
+    results = read_results(estimates, drawn) if estimates else None
+    recorded.write_report(output, drawn, results, overwrite=overwrite)
+    kind = "a sample" if recorded.is_recorded(drawn) else "a trial sample, not recorded,"
+    click.echo(f"Wrote {output}, on {kind} of {drawn.description}.")

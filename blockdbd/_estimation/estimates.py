@@ -20,9 +20,10 @@ class Estimates:
     se: np.ndarray
     ci_low: np.ndarray
     ci_high: np.ndarray
-    #: The plots that count towards the numerator, and those that could have.
+    #: The plots that count towards the numerator. For a change, those in which it changed.
     hits: np.ndarray
-    support: np.ndarray
+    #: Whether the interval is mostly for misses that no plot showed, and the error too low.
+    is_widened: np.ndarray
     #: A row for each stratum.
     variance_parts: np.ndarray
 
@@ -34,18 +35,17 @@ class Batch:
         self.is_ratio = np.array([each.denominator is not None for each in quantities])
         self.is_count = np.array([each.is_count for each in quantities])
         ones = np.ones(len(plots))
-        tops = np.stack([each.numerator[plots] for each in quantities], axis=1)
+        self.tops = tops = np.stack([each.numerator[plots] for each in quantities], axis=1)
         self.bottoms = np.stack(
             [ones if each.denominator is None else each.denominator[plots] for each in quantities],
             axis=1,
         )
         divisors = np.where(self.is_ratio, weights[plots] @ self.bottoms, 1.0)
-        divisors = np.where(divisors == 0, np.nan, divisors)
+        self.divisors = divisors = np.where(divisors == 0, np.nan, divisors)
         self.estimate = weights[plots] @ tops / divisors
         self.linearised = np.nan_to_num(
             (tops - self.is_ratio * self.estimate * self.bottoms) / divisors
         )
-        self.hits, self.support = np.count_nonzero(tops, 0), np.count_nonzero(self.bottoms, 0)
 
 
 def estimate(
@@ -68,23 +68,34 @@ def estimate(
     errors[errors < _ROUNDING * np.abs(values)] = 0
     if not survey.is_census:
         # One plot fits a ratio exactly, and says nothing of its error.
-        errors[latest.is_ratio & (latest.support < 2)] = np.nan
+        errors[latest.is_ratio & (np.count_nonzero(latest.bottoms, 0) < 2)] = np.nan
     errors[np.isnan(values)] = np.nan
     low, high = values - factor * errors, values + factor * errors
-    if not (earlier or survey.is_census) and len(survey.weights) > 1:
-        for index in np.flatnonzero(latest.is_count & ~np.isnan(values)):
-            is_ratio = latest.is_ratio[index]
-            ceiling = 1.0 if is_ratio else ceilings[index]
-            weights = (
-                survey.weights[plots] * latest.bottoms[:, index] if is_ratio else survey.weights
-            )
-            share, error = values[index] / ceiling, errors[index] / ceiling
+    hits = np.count_nonzero(latest.tops - sum(each.tops for each in earlier), 0)
+    counts = np.flatnonzero(latest.is_count & ~np.isnan(values))
+    hidden = np.zeros(len(values))
+    if survey.is_census or len(survey.weights) == 1:
+        counts = counts[:0]
+    if len(counts) and not earlier:
+        amounts = (latest.tops / latest.divisors)[:, counts]
+        hidden[counts] = survey.unseen_misses(plots, amounts, factor)
+    for index in counts:
+        ceiling, weights = ceilings[index], survey.weights
+        if latest.is_ratio[index]:
+            ceiling, weights = 1.0, survey.weights[plots] * latest.bottoms[:, index]
+        share = values[index] / ceiling
+        error = np.sqrt(errors[index] ** 2 + hidden[index]) / ceiling
+        if not earlier:
             if not _ROUNDING < share < 1 - _ROUNDING:
-                error = np.nan  # All hits or all misses: there is no spread to measure.
-            if not latest.hits[index]:
-                errors[index] = np.nan
+                # All hits or all misses: there is no spread to measure.
+                error, hidden[index] = np.nan, 0
             low[index], high[index] = ceiling * _wilson(share, error, weights, factor)
-    return Estimates(values, errors, low, high, latest.hits, latest.support, parts)
+        if not (hits[index] or errors[index] > 0):
+            errors[index] = np.nan
+            if earlier:
+                margin = ceiling * _wilson(0, np.nan, weights, factor)[1]
+                low[index], high[index] = values[index] - margin, values[index] + margin
+    return Estimates(values, errors, low, high, hits, hidden > errors**2, parts)
 
 
 def _wilson(share: float, error: float, weights: np.ndarray, factor: float) -> np.ndarray:

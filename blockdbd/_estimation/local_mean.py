@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from blockdbd._errors import BlockdbdError
 
+NEIGHBOURHOOD_SIZE = 4
 #: Distances that differ by less than this part are tied. On a grid, rounding alone parts them.
 _TIE_TOLERANCE = 1e-9
 
@@ -32,10 +33,15 @@ class Neighbourhoods:
         self._means_at, self._site_of = sparse.diags_array(1 / sizes) @ near, site_of
         self._factors = (sizes / (sizes - 1))[site_of, None]
 
-    def squares(self, values: np.ndarray) -> np.ndarray:
-        """Give each unit's part in the variance of each column's sum."""
+    def deviations(self, values: np.ndarray) -> np.ndarray:
+        """Give the mean of each unit's neighbourhood, less its own value."""
         deviations = (self._means_at @ (self._units_at @ values))[self._site_of]
         deviations -= values
+        return deviations
+
+    def squares(self, values: np.ndarray) -> np.ndarray:
+        """Give each unit's part in the variance of each column's sum."""
+        deviations = self.deviations(values)
         deviations *= deviations
         deviations *= self._factors
         return deviations

@@ -3,11 +3,9 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import sparse
 
-from blockdbd._estimation.local_mean import Neighbourhoods
-
-_NEIGHBOURHOOD_SIZE = 4
+from blockdbd._estimation.local_mean import NEIGHBOURHOOD_SIZE, Neighbourhoods
+from blockdbd._estimation.residuals import SmoothResiduals
 
 #: From values, a row a plot, to the plots' parts in the variance of their unweighted sum.
 Squares = Callable[[np.ndarray], np.ndarray]
@@ -26,27 +24,11 @@ def stratified_squares(groups: Sequence[np.ndarray]) -> Squares:
 
 
 def local_squares(groups: Sequence[np.ndarray]) -> Squares:
-    return Neighbourhoods(groups, _NEIGHBOURHOOD_SIZE).squares
+    return Neighbourhoods(groups, NEIGHBOURHOOD_SIZE).squares
 
 
 def residual_squares(groups: Sequence[np.ndarray]) -> Squares:
-    """The local mean on what a linear fit to the auxiliaries leaves, in each stratum."""
-    bases = [_linear_basis(points) for points in groups]
-    factors = np.concatenate([np.full(len(b), len(b) / (len(b) - b.shape[1])) for b in bases])
-    basis, local = (
-        sparse.block_diag(list(map(sparse.coo_array, bases)), "csr"),
-        local_squares(groups),
-    )
-    return lambda values: factors[:, None] * local(values - basis @ (basis.T @ values))
-
-
-def _linear_basis(points: np.ndarray) -> np.ndarray:
-    """Orthonormal columns for the centred auxiliaries; none if the plots are too few to fit."""
-    offsets = points - points[0]
-    centred = (offsets - offsets.mean(axis=0)) / np.abs(offsets).max(axis=0).clip(1e-300)
-    basis, lengths, _ = np.linalg.svd(centred, full_matrices=False)
-    basis = basis[:, lengths > 1e-8 * lengths.max()]
-    return basis if len(points) >= 3 * (basis.shape[1] + 1) else basis[:, :0]
+    return SmoothResiduals(groups).squares
 
 
 METHODS = {"local": local_squares, "residual": residual_squares, "stratified": stratified_squares}

@@ -26,7 +26,7 @@ class Weighting:
     """A row for each stratum."""
 
     weights: np.ndarray
-    #: The stratum whose variance group it is in.
+    #: Itself, or the stratum that takes its weight (no plot) or lends it a spread (one plot).
     hosts: np.ndarray
     #: The part of its units that was not seen.
     unseen: np.ndarray
@@ -44,10 +44,11 @@ def weigh(response: Response) -> Weighting:
     for empty in np.flatnonzero((reached == 0) & (masses > 0)).tolist():
         hosts[empty] = _nearest(response, empty, reached > 0)
         masses[hosts[empty]] += masses[empty]
+    lenders = reached > 1 if (reached > 1).any() else reached > 0
     for lone in np.flatnonzero((reached == 1) & (masses > 1)).tolist():
-        others = (reached > 0) & (hosts != hosts[lone])
-        if reached[hosts == hosts[lone]].sum() == 1 and others.any():
-            hosts[hosts == hosts[lone]] = hosts[_nearest(response, lone, others)]
+        others = lenders & (np.arange(len(hosts)) != lone)
+        if others.any():
+            hosts[lone] = _nearest(response, lone, others)
     counts = np.maximum(reached, 1)
     lost = response.drawn - (reached - response.reserves)
     # Losing plots at random is a second phase of simple random sampling, and so is adding some.

@@ -19,7 +19,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from blockdbd._report.trials import Gain, Trials
 from blockdbd._store.rows import Rows
 from blockdbd._survey.drawn import Drawn
-from blockdbd._survey.units import shown_values
+from blockdbd._survey.units import shown_values, stratum_names
 
 MOST_VARIABLES_SHOWN = 24
 _PANELS_ACROSS = 3
@@ -76,8 +76,9 @@ def draw_map(axes: Axes, trials: Trials, drawn: Drawn | None) -> None:
     colours = palette[strata % len(palette)]
     size = np.clip(2.6e5 / len(shown), 3, 30)
     axes.scatter(x, y, size, colours, linewidths=0, rasterized=True)
-    for stratum in range(count if 1 < count <= len(_STRATUM_COLOURS) else 0):
-        axes.scatter([], [], 30, [_STRATUM_COLOURS[stratum]], label=f"stratum {stratum}")
+    if 1 < count <= len(_STRATUM_COLOURS):
+        for colour, name in zip(_STRATUM_COLOURS, stratum_names(trials.catalog), strict=False):
+            axes.scatter([], [], 30, [colour], label=_short(f"stratum {name}", 40))
     if drawn:
         x, y = plane.places(drawn.rows)
         is_plot, size = drawn.reserve == 0, np.clip(9000 / len(x), 0.15, 16)

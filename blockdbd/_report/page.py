@@ -1,12 +1,16 @@
 """One self-contained page on a design, to attach to a survey plan."""
 
 import base64
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyproj
 
+from blockdbd._errors import BlockdbdError
 from blockdbd._frames import open_sheet
 from blockdbd._locations import Location
 from blockdbd._report import figures
@@ -27,17 +31,34 @@ _NOT_LISTED = {"n", "seed", "method", "aux", "source", "version", "partition_siz
 _DEFAULTS = {"scale": True, "allocation": "proportional"}
 
 
-def read_estimates(location: Location) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Results:
+    estimates: pd.DataFrame
+    #: Sentences on how they were made.
+    notes: Sequence[str]
+    cautions: Sequence[str] = ()
+
+
+def read_results(location: Location, drawn: Drawn) -> Results:
     sheet = open_sheet(location)
     text = {name: sheet.text(name).fillna("") for name in COLUMNS[:_TEXT_COLUMNS]}
     numbers = {name: sheet.numbers(name) for name in COLUMNS[_TEXT_COLUMNS:]}
-    return pd.DataFrame(text | numbers).astype({"n": "Int64"})
+    if (numbers["n"] > len(drawn.rows)).any():
+        raise BlockdbdError(
+            f"The estimates in {sheet.label} rest on more plots than this draw has "
+            f"({drawn.description}). Check the file, the store and --seed."
+        )
+    note = (
+        f"As given in {os.path.basename(sheet.label)}, which does not record their draw, "
+        "confidence level or warnings."
+    )
+    return Results(pd.DataFrame(text | numbers).astype({"n": "Int64"}), [note])
 
 
 def write_report(
     location: Location,
     drawn: Drawn,
-    estimates: pd.DataFrame | None,
+    results: Results | None,
     *,
     overwrite: bool,
     **about_store: Any,
@@ -49,11 +70,11 @@ def write_report(
             return _GENERATOR in file.read(500)
 
     with whole_file(location, is_report, overwrite=overwrite) as partial:
-        page = render("report.html", **_contents(drawn, estimates), **about_store)
+        page = render("report.html", **_contents(drawn, results), **about_store)
         partial.write_text(page, "utf-8")
 
 
-def _contents(drawn: Drawn, estimates: pd.DataFrame | None) -> dict[str, Any]:
+def _contents(drawn: Drawn, results: Results | None) -> dict[str, Any]:
     catalog, trials = drawn.catalog, Trials(drawn.catalog, drawn.sequences)
     request, gain = catalog.provenance["request"], trials.gain()
     with figures.picture(9, 5.6) as strata_map:
@@ -86,12 +107,11 @@ def _contents(drawn: Drawn, estimates: pd.DataFrame | None) -> dict[str, Any]:
         "distributions": _embedded(distributions),
         "curve": _embedded(curve),
         "strata": cells(strata),
-        "estimates": None
-        if estimates is None
-        else cells(shown_estimates(estimates), _TEXT_COLUMNS),
+        "results": results,
+        "estimates": results and cells(shown_estimates(results.estimates), _TEXT_COLUMNS),
         "matrices": [
             (title, cells(matrix, 1))
-            for title, matrix in (() if estimates is None else error_matrices(estimates))
+            for title, matrix in (error_matrices(results.estimates) if results else ())
         ],
     }
 

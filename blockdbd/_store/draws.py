@@ -14,10 +14,13 @@ _FOLDER = "draws"
 def record_draw(storage: Storage, checksum: str, options: dict[str, int]) -> None:
     """Note a draw's seed and options. Making the same draw again changes nothing."""
     now = datetime.now(UTC).isoformat(timespec="seconds")
-    name = f"{checksum[:16]}-{design_checksum(options)[:16]}"
     storage.create(f"{_FOLDER}/{MARKER}", group_document({}))
     record = {"design": checksum, "options": options, "drawn": now}
-    storage.create(f"{_FOLDER}/{name}/{MARKER}", group_document(record))
+    storage.create(_key(checksum, options), group_document(record))
+
+
+def _key(checksum: str, options: dict[str, int]) -> str:
+    return f"{_FOLDER}/{checksum[:16]}-{design_checksum(options)[:16]}/{MARKER}"
 
 
 def recorded_draws(storage: Storage, checksum: str) -> list[dict[str, Any]]:
@@ -27,6 +30,8 @@ def recorded_draws(storage: Storage, checksum: str) -> list[dict[str, Any]]:
         if key.startswith(f"{_FOLDER}/{checksum[:16]}-") and key.endswith(MARKER):
             try:
                 record = json.loads(storage.read(key))["attributes"]
+                if _key(checksum, record["options"]) != key:
+                    raise ValueError("The options are not those that the name was made from.")
                 records.append({"options": record["options"], "drawn": record["drawn"]})
             except (ValueError, KeyError, TypeError) as error:
                 raise BlockdbdError(

@@ -139,6 +139,6 @@ def _complete_marker(place: Place) -> dict[str, Any]:
     if not marker.get("complete"):
         raise BlockdbdError(
             f"The store {place.location} is unfinished. Run the same `blockdbd design` command "
-            "again to complete it."
+            "again to complete it, or the rest of its `blockdbd batch` stages."
         )
     return marker

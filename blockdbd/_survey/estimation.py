@@ -14,17 +14,17 @@ from blockdbd._checks import Names, name_list
 from blockdbd._errors import BlockdbdError, BlockdbdWarning, listing
 from blockdbd._estimation import quantities
 from blockdbd._estimation.estimates import estimate
-from blockdbd._estimation.quantities import ERROR_MATRIX, Quantity
+from blockdbd._estimation.quantities import Quantity
 from blockdbd._frames.classes import MOST_CLASSES, check_class_count
 from blockdbd._frames.names import case_notices, natural_order
+from blockdbd._survey.cautions import adjustments, of_fieldwork, of_figures, warn
 from blockdbd._survey.drawn import Drawn
-from blockdbd._survey.field import FieldSheet
+from blockdbd._survey.field import EARLIER, LATEST, FieldSheet
 from blockdbd._survey.fieldwork import Fieldwork
 from blockdbd._survey.visit import Visit
 
 WHOLE = "all"
 COLUMNS = ["variable", "statistic", "domain", "estimate", "se", "ci_low", "ci_high", "n"]
-_FEW_PLOTS = 10
 _MOST_MAP_CLASSES = 100
 _QUANTITIES_AT_ONCE = 32
 
@@ -35,7 +35,7 @@ class Question:
 
     y: Names | None = None
     categorical: Names | None = None
-    by: str | None = None
+    by: Names | None = None
     per: str | None = None
     map: str | None = None
     per_hectare: bool = False
@@ -89,21 +89,22 @@ def answer(drawn: Drawn, field: Any, question: Question) -> Answer:
                 parts += [(name, by_stratum[:, at]) for at, name in totals.variable.items()]
         offset += len(names)
     table = pd.concat(tables).sort_values(["rank", "place"], ignore_index=True)
-    work.warn()
+    warn(of_fieldwork(work))
     if not work.survey.is_census and len(work.plots) > 1:
-        _warn_of_few(table)
+        warn(of_figures(table, is_change=question.since is not None))
     if question.since is not None:
         table["statistic"] += "_change"
-    return Answer(table[COLUMNS], _parts_table(work, parts), list(work.adjustments()), work.panels)
+    return Answer(table[COLUMNS], _parts_table(work, parts), list(adjustments(work)), work.panels)
 
 
 def _fieldwork(drawn: Drawn, field: Any, question: Question) -> Fieldwork:
     panels = None if question.panel is None else np.ravel(question.panel).tolist()
     visits: list[Visit] = []
-    for source in [field] if question.since is None else [field, question.since]:
-        sheet = source if isinstance(source, FieldSheet) else FieldSheet(source)
+    sources = {LATEST: field} | ({} if question.since is None else {EARLIER: question.since})
+    for title, source in sources.items():
+        sheet = source if isinstance(source, FieldSheet) else FieldSheet(source, title)
         visits.append(Visit(drawn, sheet, question.variables, question.status, panels))
-        panels = visits[0].panels
+        panels = visits[0].panels if "panels" in drawn.options else None
     return Fieldwork(drawn, visits, question.variance)
 
 
@@ -177,15 +178,16 @@ class _Asked:
         return _in_order(name, found)
 
 
-def _domains(work: Fieldwork, by: str | None) -> list[tuple[str, np.ndarray]]:
-    """Give each domain's plots. A plot keeps the domain of the latest visit that measured it."""
+def _domains(work: Fieldwork, by: Names | None) -> list[tuple[str, np.ndarray]]:
+    """Give each domain's plots. Several columns are crossed."""
     domains = [(WHOLE, np.arange(len(work.plots)))]
     if by is None:
         return domains
-    labels = work.labels(work.visits[0], by, or_from_design=True)
-    for visit in work.visits[1:]:
-        if (gone := pd.isna(labels) & work.is_measured(visit)).any():
-            labels[gone] = work.labels(visit, by, or_from_design=True)[gone]
+    is_one = isinstance(by, str) and work.visits[0].sheet.has(by)
+    names = name_list([str(by)] if is_one else by, "--by")
+    by = ", ".join(names)
+    columns = zip(*(_latest_labels(work, name) for name in names), strict=True)
+    labels = np.array([None if None in each else " / ".join(each) for each in columns], object)
     members = pd.Series(labels).groupby(labels).indices
     check_class_count(by, len(members), MOST_CLASSES)
     return domains + [
@@ -194,27 +196,19 @@ def _domains(work: Fieldwork, by: str | None) -> list[tuple[str, np.ndarray]]:
     ]
 
 
+def _latest_labels(work: Fieldwork, name: str) -> np.ndarray:
+    """A plot keeps the domain of the latest visit that measured it."""
+    labels = work.labels(work.visits[0], name, or_from_design=True)
+    for visit in work.visits[1:]:
+        if (gone := pd.isna(labels) & work.is_measured(visit)).any():
+            labels[gone] = work.labels(visit, name, or_from_design=True)[gone]
+    return labels
+
+
 def _in_order(name: str, labels: Collection[str]) -> list[str]:
     for notice in case_notices(name, labels):
         warnings.warn(notice, BlockdbdWarning, stacklevel=5)
     return sorted(labels, key=natural_order)
-
-
-def _warn_of_few(table: pd.DataFrame) -> None:
-    small = table.domain[(table.n < _FEW_PLOTS) & (table["rank"] > 0)].unique()
-    counts = table[table.is_count & (table.hits < _FEW_PLOTS) & (table.statistic != ERROR_MATRIX)]
-    rare = counts[counts.statistic.isin(["total", "area_ha"]) & ~counts.domain.isin(small)]
-    cases = [
-        f"{row.variable}{f' in {row.domain}' * (row.rank > 0)} ({row.hits or 'none'})"
-        for row in rare.itertuples()
-    ]
-    cautions = {
-        f"Domains with fewer than {_FEW_PLOTS} plots have unreliable errors": list(small),
-        "Few or no plots hit these classes, so read the interval and not the estimate": cases,
-    }
-    for caution, names in cautions.items():
-        if names:
-            warnings.warn(f"{caution}: {listing(names)}.", BlockdbdWarning, stacklevel=4)
 
 
 def _parts_table(work: Fieldwork, parts: list[tuple[str, np.ndarray]]) -> pd.DataFrame:

@@ -15,19 +15,21 @@ from blockdbd._frames.selection import Selection
 from blockdbd._frames.tables import cells
 from blockdbd._survey.formats import as_spreadsheet_text
 
+LATEST, EARLIER = "field sheet", "earlier field sheet"
 _MOST_LISTED = 25
 _MISSING_CODES = (-999, -9999, -99999)
 _ZERO_DECIMALS = re.compile(r"(?<=\d)[.,]0{1,2}$")
 
 
 class FieldSheet:
-    def __init__(self, source: Any, **reading: str | None) -> None:
+    def __init__(self, source: Any, title: str = LATEST, **reading: str | None) -> None:
+        self.title = title
         self._sheet = open_sheet(source, Selection.from_options({"id": "unit_id", **reading}))
         # Collect Earth Online gives back the columns that it was sent with this prefix.
         ids = self._sheet.text(self._sheet.find("pl_unit_id") or "unit_id")
         if ids.isna().any():
             rows = listing(np.flatnonzero(ids.isna()) + 1)
-            raise BlockdbdError(f"The field sheet has no unit_id in data row {rows}. Fill it in.")
+            raise BlockdbdError(f"The {title} has no unit_id in data row {rows}. Fill it in.")
         self.ids: list[str] = ids.tolist()
 
     def ids_among(self, wanted: list[str]) -> list[str]:
@@ -46,6 +48,11 @@ class FieldSheet:
 
     def has(self, name: str) -> bool:
         return self._sheet.find(name) is not None
+
+    def panels(self, rows: np.ndarray) -> np.ndarray:
+        """Give the panels that the sheet states for these rows, and 0 where it states none."""
+        words = self.text("panel")[rows] if self.has("panel") else [None] * len(rows)
+        return np.array([int(each) if each and each.isdecimal() else 0 for each in words], int)
 
     def status_column(self, named: str | None) -> str | None:
         if named is None:
@@ -72,9 +79,9 @@ class FieldSheet:
     def _require_values(self, name: str, empty_rows: np.ndarray) -> None:
         if empty := [self.ids[row] for row in empty_rows]:
             raise BlockdbdError(
-                f"{plots_that_are(empty, f'without a value of {name!r}')}. An empty cell is never "
-                "read as zero. Fill each in, or mark the plot as not reached or outside in a "
-                "column named status."
+                f"In the {self.title}, {plots_that_are(empty, f'without a value of {name!r}')}. "
+                "An empty cell is never read as zero. Fill each in, or mark the plot as not "
+                "reached or outside in a column named status."
             )
 
     def numbers(self, name: str, rows: np.ndarray) -> np.ndarray:

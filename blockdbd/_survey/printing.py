@@ -54,7 +54,7 @@ def estimates_text(estimates: pd.DataFrame) -> str:
 def shown_estimates(estimates: pd.DataFrame) -> pd.DataFrame:
     """Round each row by its error, or by its interval. Error matrices are shown apart."""
     rows = estimates[~estimates.statistic.str.startswith(ERROR_MATRIX)]
-    errors = rows.se.where(rows.se > 0, (rows.ci_high - rows.ci_low) / 2)
+    errors = np.fmax(rows.se, (rows.ci_high - rows.ci_low) / 6)
     figures = {
         name: [rounded(*pair) for pair in zip(rows[name], errors, strict=True)]
         for name in ("estimate", "se", "ci_low", "ci_high")

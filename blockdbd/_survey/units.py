@@ -61,6 +61,15 @@ def strata_table(catalog: Catalog) -> pd.DataFrame:
     return table
 
 
+def stratum_names(catalog: Catalog) -> list[str]:
+    """Each stratum's number, with the user's own stratum if there are any."""
+    numbers, by = range(len(catalog.strata.step)), catalog.schema.stratify_by
+    if not by:
+        return list(map(str, numbers))
+    classes = shown_values(catalog, by, catalog.strata.user_stratum)
+    return [f"{number} ({by}={classes[number]})" for number in numbers]
+
+
 def shown_name(schema: Schema, name: str) -> str:
     """What one of the frame's columns is called in a sample."""
     ours = _RESERVED | ({"row", "col"} if schema.grid else set())

@@ -1,9 +1,7 @@
 """One visit to a sample: which plots a field sheet covers, and what became of each."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
-from enum import IntEnum
 
 import numpy as np
 
@@ -11,23 +9,8 @@ from blockdbd._checks import whole_number
 from blockdbd._errors import BlockdbdError, counted, listing
 from blockdbd._survey.drawn import Drawn
 from blockdbd._survey.field import FieldSheet, plots_that_are
+from blockdbd._survey.status import Status, read_statuses
 from blockdbd._survey.units import unit_ids
-
-
-class Status(IntEnum):
-    #: In another panel, or a reserve that was not needed.
-    UNUSED = 0
-    NOT_REACHED = 1
-    OUTSIDE = 2
-    MEASURED = 3
-
-
-_STATUS_WORDS = {
-    Status.MEASURED: "measured|ok",
-    Status.NOT_REACHED: "not ?reached|inaccessible|non ?response",
-    Status.OUTSIDE: "outside( the)?( target)?( population)?|out of scope|non ?target",
-    Status.UNUSED: "unused|not used",
-}
 
 
 class Visit:
@@ -42,35 +25,42 @@ class Visit:
         panels: Sequence[int] | None,
     ) -> None:
         self.sheet = sheet
-        self._ids = np.array([str(each) for each in unit_ids(drawn.rows).tolist()], object)
-        self.rows, self.panels = _join(drawn, self._ids, sheet, panels)
-        is_reserve = drawn.reserve > 0
-        listed = (self.rows >= 0) & (is_reserve | np.isin(drawn.panel, self.panels))
-        self.status = np.where(listed, Status.MEASURED, Status.UNUSED)
-        if (listed & is_reserve).any():
+        ids = np.array([str(each) for each in unit_ids(drawn.rows).tolist()], object)
+        self.rows, self.panels = _join(drawn, ids, sheet, panels)
+        is_reserve, is_listed = drawn.reserve > 0, self.rows >= 0
+        is_due = np.isin(drawn.panel, self.panels)
+        self.status = np.where(is_listed, Status.MEASURED, Status.UNUSED)
+        if (is_listed & is_reserve).any():
             has_value = np.any([sheet.is_filled(name) for name in variables], axis=0)
             self.status[is_reserve & ~has_value[self.rows]] = Status.UNUSED
         if column := sheet.status_column(status):
-            self._read_statuses(sheet.text(column)[self.rows], listed, column)
-            if (skipped := listed & ~is_reserve & (self.status == Status.UNUSED)).any():
+            words = sheet.text(column)[self.rows]
+            words[~is_listed] = None
+            read_statuses(self.status, words, is_due | is_reserve, column)
+            if (skipped := is_due & (self.status == Status.UNUSED)).any():
                 raise BlockdbdError(
-                    f"{plots_that_are(self._ids[skipped], 'marked unused')}. "
+                    f"{plots_that_are(ids[skipped], 'marked unused')}. "
                     "Only a reserve can be. Mark them as not reached."
                 )
+        if len(self.panels) < drawn.panel_count:
+            self.status[~np.isin(self._panels_served(drawn), [0, *self.panels])] = Status.UNUSED
 
-    def _read_statuses(self, words: np.ndarray, listed: np.ndarray, column: str) -> None:
-        for word in set(words[listed]) - {None}:
-            plain = re.sub(r"[\s_-]+", " ", word.casefold())
-            status = next(
-                (s for s, form in _STATUS_WORDS.items() if re.fullmatch(form, plain)), None
-            )
-            if status is None:
-                raise BlockdbdError(
-                    f"The column {column!r} holds {word!r}. A status is measured, not reached, "
-                    "outside, or for a reserve unused. If the column means something else, give "
-                    "--status none."
-                )
-            self.status[listed & (words == word)] = status
+    def _panels_served(self, drawn: Drawn) -> np.ndarray:
+        """Give each plot's panel. A reserve's is as the sheet says, or that of the next lost plot.
+
+        It stays 0, for any panel, if the sheet shows no plot left to replace.
+        """
+        served, is_lost = drawn.panel.copy(), self.status == Status.NOT_REACHED
+        tried = np.flatnonzero((drawn.reserve > 0) & (self.status > Status.UNUSED))
+        stated = self.sheet.panels(self.rows[tried])
+        for stratum in np.unique(drawn.stratum[tried]):
+            inside = drawn.stratum == stratum
+            waiting = sorted(drawn.panel[inside & is_lost & (drawn.reserve == 0)].tolist())
+            for plot, panel in zip(tried[inside[tried]], stated[inside[tried]], strict=True):
+                served[plot] = panel or next(iter(waiting), 0)
+                if served[plot] in waiting and not is_lost[plot]:
+                    waiting.remove(served[plot])
+        return served
 
 
 def _join(
@@ -82,6 +72,8 @@ def _join(
     rows = np.array([row_of.get(unit_id, -1) for unit_id in wanted])
     if panels is None:
         panels = drawn.panel[(rows >= 0) & (drawn.panel > 0)].tolist() or [1]
+    elif "panels" not in drawn.options:
+        raise BlockdbdError("This draw has no panels. Leave out --panel, or draw with --panels.")
     panels = sorted({whole_number("--panel", each, 1, drawn.panel_count) for each in set(panels)})
     faults = {
         "missing from the sheet": wanted[(rows < 0) & np.isin(drawn.panel, panels)].tolist(),
@@ -91,7 +83,8 @@ def _join(
     if found := [plots_that_are(plots, fault) for fault, plots in faults.items() if plots]:
         scope = f" of {counted(len(panels), 'panel')} ({listing(panels)})" * (drawn.panel_count > 1)
         raise BlockdbdError(
-            f"The field sheet does not match the sample. {'. '.join(found)}. Give each plot{scope} "
-            "exactly one row. If one was not measured, say so in a column named status."
+            f"The {sheet.title} does not match the sample. {'. '.join(found)}. Give each "
+            f"plot{scope} exactly one row. If one was not measured, say so in a column named "
+            "status."
         )
     return rows, panels

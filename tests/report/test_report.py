@@ -66,6 +66,25 @@ def test_report__of_a_raster_needs_only_the_store(run, show):
     assert "--overwrite" in run("report", "d.zarr", "-o", "plots.csv", status=2).stderr
 
 
+def test_estimate__writes_the_report_of_its_own_draw_with_its_warnings(run, show):
+    skewed_table(300).to_csv("t.csv", index=False)
+    run("design", "t.csv", "-n", 30, "--seed", 1, "--iterations", 99, "-o", "d")
+    run("draw", "d", "--seed", 8, "-o", "plots.csv")
+    run("draw", "d", "--seed", 9, "-o", "later.csv")
+    pd.read_csv("plots.csv").assign(rare=[1] + [0] * 29).to_csv("field.csv", index=False)
+    estimate = "estimate", "d", "field.csv", "--y", "rare", "--confidence", 0.9, "-o"
+    assert "Few or no plots" in run(*estimate, "r.html").stderr
+    page = show("r.html")
+    assert "draw's seed is 8" in page.inner_text("body")
+    assert "The intervals are 90%" in page.inner_text("body")
+    assert "rare (1)" in page.inner_text(".caution")
+    assert "is a field sheet" in run(*estimate, "field.csv", "--overwrite", status=2).stderr
+    run(*estimate, "e.csv")
+    run("design", "t.csv", "-n", 20, "--seed", 1, "--iterations", 99, "-o", "other")
+    refusal = run("report", "other", "--estimates", "e.csv", "-o", "r.html", status=2)
+    assert "more plots than this draw" in refusal.stderr
+
+
 def test_report__users_text_stays_text_in_a_table_without_coordinates(run, show):
     table = skewed_table(300).rename(columns={"height": ODD_NAME})
     table.assign(kind=[ODD_CLASS, "b"] * 150).to_parquet("t.parquet")

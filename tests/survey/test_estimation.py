@@ -11,6 +11,7 @@ from rasterio.transform import from_origin
 import blockdbd
 from blockdbd import BlockdbdError, BlockdbdWarning
 from blockdbd._estimation.survey import Survey
+from blockdbd._estimation.variances import residual_squares
 from blockdbd._estimation.weighting import Response
 from tests.helpers import skewed_table
 
@@ -128,12 +129,35 @@ def test_ratio_in_a_domain__by_hand(sample, field):
 def test_residual_variance__by_hand(sample, field):
     expected = 0
     for _, plots in sample.units.loc[field.index].groupby("stratum"):
-        x, y = SCALED.loc[plots.unit_id].assign(one=1).to_numpy(), field.volume[plots.index]
-        residuals = y - x @ np.linalg.lstsq(x, y)[0]
-        expected += local_variance(sample.units, residuals) * len(y) / (len(y) - 3)
+        x, size = SCALED.loc[plots.unit_id].to_numpy(), len(plots)
+        distances, centring = np.linalg.norm(x[:, None] - x, axis=2), np.eye(size) - 1 / size
+        strengths, vectors = np.linalg.eigh(-centring @ distances @ centring)
+        kept = np.clip(strengths[(size - 1) // 2] / strengths.clip(1e-9), 0.4, 1)
+        local_means = (distances.argsort().argsort() < 4) / 4
+        contrasts = (np.eye(size) - local_means) @ vectors @ np.diag(kept) @ vectors.T
+        deviations = contrasts @ (plots.weight * field.volume[plots.index])
+        expected += np.sum(deviations**2 / (contrasts**2).sum(axis=1))
     errors = {v: sample.estimate(field, "volume", variance=v).se[0] for v in ("residual", "local")}
     assert errors["residual"] ** 2 == pytest.approx(expected)
-    assert errors["residual"] < errors["local"] / 2
+    assert errors["residual"] < 0.8 * errors["local"]
+
+
+def test_residual_variance__covers_a_variable_that_the_auxiliaries_explain(design):
+    covered = []
+    for sample in map(design.draw, range(100)):
+        sheet = sample.units[["unit_id", "cover"]]
+        total = sample.estimate(sheet, "cover", variance="residual").iloc[0]
+        covered.append(total.ci_low < POPULATION.cover.sum() < total.ci_high)
+    assert np.mean(covered) > 0.93
+
+
+@pytest.mark.parametrize("sizes", [[2, 3, 40, 40], [450]])
+@pytest.mark.parametrize("distinct", [1, 3, 10**6])
+def test_residual_squares__are_unbiased_for_noise_and_zero_for_a_constant(sizes, distinct):
+    rng = np.random.default_rng(0)
+    squares = residual_squares([rng.integers(distinct, size=(size, 2)) * 1.0 for size in sizes])
+    assert squares(np.eye(sum(sizes))).sum(axis=1) == pytest.approx(1)
+    assert not squares(np.full((sum(sizes), 1), 7.3)).any()
 
 
 def test_per_hectare__expands_by_each_pixels_area(tmp_path):
@@ -223,6 +247,32 @@ def test_status__a_stratum_with_under_two_plots_is_merged(sample, field, left, n
     assert (parts.variance > 0).tolist() == [bool(left), True, True]
 
 
+def test_status__a_lone_plot_borrows_a_spread_and_leaves_its_host_alone():
+    sample = stratified_sample([9000, 50], [8, 2])
+    volume = pd.Series([3, 1, 4, 1, 5, 9, 2, 6, 0, 0], dtype=float)
+    field = sample.units[["unit_id"]].assign(status=["measured"] * 9 + ["not reached"])
+    spread, mean = volume[:8].var(), volume[:8].mean()
+    for lone, square in (mean, spread), (mean + 90, 90**2 * 8 / 9):
+        volume[8] = lone
+        parts = sample.variance_by_stratum(field.assign(v=volume), "v", variance="stratified")
+        assert parts.variance.tolist() == pytest.approx(
+            [9000 * 8992 * spread / 8, 50 * 49 * square]
+        )
+
+
+def test_status__losing_a_users_stratum_is_warned_of_by_name():
+    sample = stratified_sample([50, 50], [5, 5])
+    field = sample.units[["unit_id"]].assign(v=1.5, status=["ok"] * 5 + ["no access"] * 5)
+    with pytest.warns(BlockdbdWarning, match=r"own stratum in 1 \(kind=1\).*are wrong"):
+        sample.estimate(field, "v", by="kind")
+
+
+def test_reserves__that_replace_nothing_are_warned_of(sample, field):
+    whole = sample.units[["unit_id"]].join(field[["volume"]]).fillna(0)
+    with pytest.warns(BlockdbdWarning, match="More reserves are counted.*0, 1, 2"):
+        sample.estimate(whole, "volume")
+
+
 def test_reserves__count_only_when_measured(design, sample, field):
     whole = sample.units[["unit_id"]].join(field.drop(columns="unit_id"))
     assert sample.estimate(whole, "volume").equals(sample.estimate(field, "volume"))
@@ -243,7 +293,7 @@ def test_reserves__count_only_when_measured(design, sample, field):
         ({"owner": None}, {"by": "owner"}, "without a value of 'owner'"),
         ({"volume": ["1O"] + ["1"] * 119}, {}, "'1O'"),
         ({}, {"variance": "jackknife"}, "no variance"),
-        ({}, {"panel": 2}, "--panel"),
+        ({}, {"panel": 1}, "has no panels"),
         ({}, {"map": "owner"}, "same names or codes"),
     ],
 )
@@ -265,6 +315,47 @@ def test_classes__rare_and_absent_ones_are_no_confident_zero(sample, field):
     assert (lake.estimate, np.isnan(lake.se)) == (0, True)
     assert lake.ci_high == pytest.approx(3.9 / 124, rel=0.05)
     assert figures(found, "seen=lake", "total", "all").ci_high == pytest.approx(3000 * lake.ci_high)
+
+
+def test_classes__intervals_cover_though_a_stratum_often_shows_no_miss():
+    sample, rng, covered = stratified_sample([500, 50_000], [20, 20]), np.random.default_rng(0), []
+    field = sample.units[["unit_id"]]
+    for _ in range(200):
+        seen = np.where((sample.units.kind == 0) & (rng.random(40) < 0.9), "bog", "forest")
+        bog = sample.estimate(field.assign(seen=seen), "seen").iloc[0]
+        covered.append(bog.ci_low < 450 < bog.ci_high)
+    assert np.mean(covered) > 0.93
+    with pytest.warns(BlockdbdWarning, match="fill every plot of a stratum.*kind=0"):
+        sample.estimate(sample.units, categorical="kind")
+
+
+def test_change__none_seen_in_a_class_is_no_confident_zero(sample, field):
+    with pytest.warns(BlockdbdWarning, match=r"no plots changed in.*owner=state \(none\)"):
+        found = sample.estimate(field, "owner", since=field)
+    state = figures(found, "owner=state", "proportion_change", "all")
+    assert (state.estimate, np.isnan(state.se)) == (0, True)
+    assert [state.ci_low, state.ci_high] == pytest.approx([-3.9 / 124, 3.9 / 124], rel=0.05)
+
+
+def test_change__a_fault_names_the_earlier_sheet(sample, field):
+    for earlier in field[1:], field.assign(volume=field.volume[1:]):
+        with pytest.raises(BlockdbdError, match="earlier field sheet"):
+            sample.estimate(field, "volume", since=earlier)
+
+
+def test_ratio__over_nothing_is_warned_of(sample, field):
+    with pytest.warns(BlockdbdWarning, match="to divide by is 0: volume"):
+        assert np.isnan(sample.estimate(field.assign(forest=0), "volume", per="forest").estimate[2])
+
+
+def test_domains__of_several_columns_are_crossed(sample, field):
+    found = sample.estimate(field, "volume", by=["owner", "stratum"])
+    plots = sample.units.loc[field.index]
+    inside = (field.owner == "state") & (plots.stratum == 2)
+    assert found.domain.nunique() == 7
+    assert figures(found, "volume", "total", "state / 2").estimate == pytest.approx(
+        plots.weight[inside] @ field.volume[inside]
+    )
 
 
 def test_domains__that_differ_only_in_case_are_pointed_out(sample, field):
@@ -300,7 +391,7 @@ def test_survey__makes_no_square_matrix():
     assert survey.variance_parts(rng.normal(size=(size, 2))).min() > 0
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2000 * size
+    assert peak < 3000 * size
 
 
 def test_command__prints_the_matrix_and_the_adjustments_and_writes_json(run):

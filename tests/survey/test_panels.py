@@ -138,3 +138,44 @@ def test_commands__find_the_panels_of_a_recorded_draw(run):
     printed = run("estimate", "d", "field.csv", "--y", "volume", "-o", "e.csv").stdout
     assert "panel 3 of the draw with seed 7" in printed
     assert pd.read_csv("e.csv").n.tolist() == [10, 10]
+
+
+def test_commands__never_guess_how_a_sample_was_split(run):
+    POPULATION[:500].to_csv("t.csv", index=False)
+    run("design", "t.csv", "-n", 40, "--seed", 1, "--iterations", 99, "-o", "d")
+    run("draw", "d", "--seed", 7, "--panels", 4, "-o", "plots.csv")
+    run("draw", "d", "--seed", 7, "-o", "plain.csv")
+    units = pd.read_csv("plots.csv")
+    sheet_of(units).to_csv("field.csv", index=False)
+    sheet_of(units).assign(panel=units.panel).to_csv("stated.csv", index=False)
+
+    def plots_in_first_panel(sheet, *flags):
+        run("estimate", "d", sheet, "--y", "volume", "--panel", 1, *flags, "-o", "e.csv")
+        return pd.read_csv("e.csv").n[0]
+
+    assert plots_in_first_panel("field.csv") == 10
+    run("draw", "d", "--seed", 7, "--panels", 2, "-o", "halves.csv")
+    refusal = run("estimate", "d", "field.csv", "--y", "volume", "--panel", 1, status=2)
+    assert "different numbers of panels: 2, 4" in refusal.stderr
+    assert plots_in_first_panel("stated.csv") == 10
+    assert plots_in_first_panel("field.csv", "--panels", 2) == 20
+    assert "This is a new sample" in run("draw", "d", "-o", "plain.csv").stderr
+
+
+@pytest.mark.filterwarnings("ignore::blockdbd.BlockdbdWarning")
+def test_reserves__serve_the_panel_that_lost_a_plot(design):
+    sample = design.draw(3, panels=5, reserves=3)
+    units = sample.units[(sample.units.reserve == 0) | (sample.units.stratum == 0)]
+    first, second, third = units.index[units.reserve > 0]
+    lost = [units.index[units.panel == panel][0] for panel in (2, 4)]
+    sheet = sheet_of(units).assign(status="measured")
+    sheet.loc[[*lost, first], "status"] = "not reached"
+
+    def plots_gained(sheet):
+        found = [sample.estimate(sheet, "volume", panel=panel).n[0] for panel in range(1, 6)]
+        return (found - np.bincount(units.panel)[1:]).tolist()
+
+    assert plots_gained(sheet) == [0, 0, 0, 0, 0]
+    assert plots_gained(sheet.drop(third)) == [0, 0, 0, -1, 0]
+    stated = sheet.drop(third).assign(panel=units.panel.mask(units.index == second, 4))
+    assert plots_gained(stated) == [0, -1, 0, 0, 0]

@@ -56,8 +56,8 @@ def not_a_number(name: str, word: str) -> BlockdbdError:
     return BlockdbdError(
         f"Column {name!r} should hold numbers but has {word}. "
         "Correct that cell, or empty it if the value is missing. Give --decimal if the decimal "
-        "mark is in doubt, or --categorical if the column holds classes. If it names the units, "
-        "give it as --id or leave it out of --aux."
+        "mark is in doubt, or --categorical if the column holds classes. In a population, a "
+        "column that names the units goes in --id, or is left out of --aux."
     )
 
 
