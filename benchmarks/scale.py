@@ -175,12 +175,20 @@ class Benchmark:
             rows,
         )
 
-    def further(self, noun, small, large):
-        (few, quick), (many, slow) = read_once(small), read_once(large)
-        extra = self.build(large, 10_000).seconds - self.build(small, 10_000).seconds
+    def further(self, noun, small, large, pairs=1):
+        """Where it is a small difference of large times, several pairs of builds steady it."""
+        costs, ratios = [], []
+        for seed in range(1, pairs + 1):
+            flags = ("--seed", seed) if seed > 1 else ()
+            read = read_once.__wrapped__ if seed > 1 else read_once
+            (few, quick), (many, slow) = read(small), read(large)
+            short, long = (self.build(each, 10_000, *flags).seconds for each in (small, large))
+            costs.append((long - short) / (many - few) * 1e9)
+            ratios.append((long - short) / (slow - quick))
+        spread = f" (median of {', '.join(f'{each:.2f}' for each in ratios)})" * (pairs > 1)
         print(
-            f"\nFrom {few:,} to {many:,}, each further {noun} costs "
-            f"{extra / (many - few) * 1e9:.1f} ns, {extra / (slow - quick):.2f} times its read."
+            f"\nFrom {few:,} to {many:,}, each further {noun} costs {np.median(costs):.1f} ns, "
+            f"{np.median(ratios):.2f} times its read{spread}."
         )
 
     def raster(self):
@@ -192,7 +200,7 @@ class Benchmark:
     def parquet(self):
         sources = [self.data.parquet(10**power) for power in (7, 8)]
         self.show("Rows, n = 10,000", (self.row("Parquet", each, 10_000) for each in sources))
-        self.further("row", *sources)
+        self.further("row", *sources, pairs=7)
 
     def strata(self):
         rows = (self.row(f"n = {n:,}", self.data.raster(8), n) for n in (1000, 10_000, 100_000))

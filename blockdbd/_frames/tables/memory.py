@@ -59,7 +59,7 @@ class MemoryTable(Table):
 
     def split(self, names: Sequence[str], size: int | None) -> list[tuple[int, Piece]]:
         row_count = len(self._columns[names[0]])
-        size = sizes.partition_size(size, sizes.PARTITION_ROWS, row_count, len(names))
+        size = sizes.partition_rows(size, row_count, len(names))
         pieces: list[tuple[int, Piece]] = []
         for start in range(0, row_count, size):
             columns = {name: self._columns[name][start : start + size] for name in names}

@@ -107,7 +107,7 @@ class ParquetTable(Table):
     def split(self, names: Sequence[str], size: int | None) -> list[tuple[int, Piece]]:
         self._require_everywhere(names)
         row_count = sum(count for _, count in self._groups)
-        size = sizes.partition_size(size, sizes.PARTITION_ROWS, row_count, len(names))
+        size = sizes.partition_rows(size, row_count, len(names))
         pieces: list[tuple[int, Piece]] = []
         runs: list[_Run] = []
         start = row = 0
