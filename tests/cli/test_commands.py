@@ -115,6 +115,20 @@ def test_estimate__asks_for_the_seed_of_an_unrecorded_draw(run):
 
 
 @pytest.mark.usefixtures("stored")
+def test_info__refuses_an_edited_record_of_a_draw(run, tmp_path):
+    run("draw", "d.zarr", "--seed", 4242, "-o", "plots.csv")
+    (record,) = tmp_path.glob("d.zarr/draws/*/zarr.json")
+    record.write_text(record.read_text().replace("4242", "4243"))
+    assert "is damaged" in run("info", "d.zarr", "--verify", status=2).stderr
+
+
+@pytest.mark.usefixtures("stored")
+def test_estimate__refuses_a_second_divisor(run):
+    flags = "--y", "volume", "--per", "forest", "--per", "land"
+    assert "takes one column" in run("estimate", "d.zarr", "field.csv", *flags, status=2).stderr
+
+
+@pytest.mark.usefixtures("stored")
 def test_draw__spares_field_results_and_the_population(run):
     run("draw", "d.zarr", "--seed", 1, "-o", "plots.csv")
     run("draw", "d.zarr", "--seed", 2, "-o", "plots.csv")
