@@ -11,6 +11,7 @@ from blockdbd._frames.selection import Selection
 from blockdbd._frames.tables.cells import spells_missing
 
 _NUMBER = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
+_DIGITS = re.compile(r"\d+")
 _YEAR = re.compile(r"(19|20)\d\d")
 _UNIT = re.compile(
     r"\(\D.*\)|\[\D.*\]|%|°C?|deg(rees)?|y(ea)?rs?|ppm"
@@ -41,7 +42,7 @@ def find_header(rows: Sequence[Row], label: str, wanted: Sequence[str] = ()) -> 
         return max(named, key=lambda at: _filled(rows[at]))
     if header is None:
         raise BlockdbdError(f"{label} has no header. Name the columns in its first row.")
-    if _is_data(rows[header]):
+    if _is_data(rows[header]) or _is_like_the_rest(rows[header], rows[header + 1 :]):
         raise BlockdbdError(
             f"{label} has no header: it begins with the values {', '.join(rows[header][:4])}. "
             "Name the columns in its first row, with names that are not numbers."
@@ -100,6 +101,15 @@ def _is_data(row: Row) -> bool:
         return False
     values = [int(number) for number in numbers]
     return row[0] in numbers or len(values) < 2 or values != sorted(set(values))
+
+
+def _is_like_the_rest(row: Row, below: Sequence[Row]) -> bool:
+    """Whether it holds numbers, and each of its words recurs below but for digits, as P1 in P2."""
+    words = [(at, cell) for at, cell in enumerate(row) if cell and not _NUMBER.fullmatch(cell)]
+    return 0 < len(words) < _filled(row) and all(
+        _DIGITS.sub("0", cell) in {_DIGITS.sub("0", each[at]) for each in below if at < len(each)}
+        for at, cell in words
+    )
 
 
 def last_heading_row(rows: Sequence[Row], header: int) -> int:

@@ -87,6 +87,8 @@ def test_layout__reads_as_the_clean_table(read, save, text, notice):
     [
         (BODY, "no header"),
         ("1,oak,3\n2,fir,4\n", "no header"),
+        ("P1,1,5\nP2,2,4\nP10,3,3\n", "no header"),
+        ("oak,1995,2004\nfir,1990,2001\noak,1980,2010\n", "no header"),
         (HEAD + BODY + "Total,12,30\nSource: NFI\n", "'Total'"),
         (HEAD + BODY + "Total,12,30\nMean,3,7\nSD,1,4\n", "'SD'"),
         (HEAD + BODY + "Mean,3,7\nMax,4.5,12\n", "'Mean'"),
