@@ -93,6 +93,14 @@ def test_open_frame__aligns_another_grid(read, assert_same, write_tif, base, gri
     assert_same(read([base, other], partition_size=256), found)
 
 
+@pytest.mark.parametrize(("columns_apart", "is_noticed"), [(72, True), (8, False)])
+def test_open_frame__points_out_tiles(read, write_tif, base, columns_apart, is_noticed):
+    shifted = from_origin(500_000 + 20 * columns_apart, 7_000_000, 20, 20)
+    found = read([base, write_tif("east.tif", BASE, **UTM | {"transform": shifted})])
+    assert len(found.units) == 60 * (80 - columns_apart)
+    assert ("is covered by east.tif" in " ".join(found.frame.notices)) == is_noticed
+
+
 def test_open_frame__aligns_longitudes_from_0_to_360(read, write_tif):
     west = write_tif("w.tif", BASE[:2, :2], crs="EPSG:4326", transform=from_origin(-91, 1, 1, 1))
     degrees = np.tile(np.arange(360, dtype="int16"), (4, 1))

@@ -1,6 +1,6 @@
 """A raster on another grid, read at the nearest pixel to each unit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -13,6 +13,7 @@ from blockdbd._schema import Grid
 
 _LARGEST_READ = 2**22
 _SQUARE = 1024
+_LATTICE = 100
 #: In pixels. A point on an edge goes to the later pixel, even if rounding put it just short.
 _EDGE = 1e-7
 
@@ -28,15 +29,10 @@ class AlignedLayer:
 
     @contextmanager
     def open(self) -> Iterator[Finder]:
-        a, b, c, d, e, f = self.grid.transform
-        west = c + min(0, a * self.grid.width) + min(0, b * self.grid.height)
-        move, determinant = mover(self.frame_crs, self.crs, west), a * e - b * d
+        locate = _locator(self.grid, self.crs, self.frame_crs)
 
         def find(x: np.ndarray, y: np.ndarray) -> dict[str, Found]:
-            x, y = move(x, y)
-            cols = np.floor((e * (x - c) - b * (y - f)) / determinant + _EDGE)
-            rows = np.floor((a * (y - f) - d * (x - c)) / determinant + _EDGE)
-            found = self._at(read, rows, cols)
+            found = self._at(read, *locate(x, y))
             if not self.is_mask:
                 return found
             (band,) = found.values()
@@ -53,8 +49,8 @@ class AlignedLayer:
             band.name: Found(np.zeros(len(rows), band.dtype), np.zeros(len(rows), bool))
             for band in self.layer.bands
         }
-        on_grid = (rows >= 0) & (rows < self.grid.height) & (cols >= 0) & (cols < self.grid.width)
-        for points in _compact_groups(rows, cols, np.flatnonzero(on_grid)):
+        on_grid = np.flatnonzero(_is_inside(self.grid, rows, cols))
+        for points in _compact_groups(rows, cols, on_grid):
             row, col = rows[points].astype(np.int64), cols[points].astype(np.int64)
             window = Window(*map(int, (row.min(), row.max() + 1, col.min(), col.max() + 1)))
             places = row - window.top, col - window.left
@@ -64,6 +60,36 @@ class AlignedLayer:
                 found[band.name].values[points] = band.decode(values)
                 found[band.name].usable[points] = True if usable is None else usable
         return found
+
+
+def part_covered(frame: Grid, frame_crs: str | None, grid: Grid, crs: str | None) -> float:
+    """Estimate the part of the frame's grid that lies on another, from a lattice of points."""
+    steps = (np.arange(_LATTICE) + 0.5) / _LATTICE
+    cols, rows = (each.ravel() for each in np.meshgrid(steps * frame.width, steps * frame.height))
+    x, y = np.reshape(frame.transform, (2, 3)) @ [cols, rows, np.ones(len(rows))]
+    return float(_is_inside(grid, *_locator(grid, crs, frame_crs)(x, y)).mean())
+
+
+def _locator(
+    grid: Grid, crs: str | None, frame_crs: str | None
+) -> Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
+    """Make a function from the frame's coordinates to the grid's rows and columns."""
+    a, b, c, d, e, f = grid.transform
+    west = c + min(0, a * grid.width) + min(0, b * grid.height)
+    move, determinant = mover(frame_crs, crs, west), a * e - b * d
+
+    def locate(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x, y = move(x, y)
+        return (
+            np.floor((a * (y - f) - d * (x - c)) / determinant + _EDGE),
+            np.floor((e * (x - c) - b * (y - f)) / determinant + _EDGE),
+        )
+
+    return locate
+
+
+def _is_inside(grid: Grid, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    return (rows >= 0) & (rows < grid.height) & (cols >= 0) & (cols < grid.width)
 
 
 def _compact_groups(rows: np.ndarray, cols: np.ndarray, points: np.ndarray) -> list[np.ndarray]:

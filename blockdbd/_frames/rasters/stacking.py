@@ -10,7 +10,7 @@ import numpy as np
 from blockdbd._errors import BlockdbdError, listing
 from blockdbd._frames import files
 from blockdbd._frames.lookups import crs_notices, same_crs
-from blockdbd._frames.rasters.aligned import AlignedLayer
+from blockdbd._frames.rasters.aligned import AlignedLayer, part_covered
 from blockdbd._frames.rasters.frame import RasterFrame, declared_crs
 from blockdbd._frames.rasters.layer import Layer
 from blockdbd._frames.selection import Selection
@@ -39,12 +39,20 @@ def stack(sources: Sequence[Placed], selection: Selection) -> RasterFrame:
     notices = [notice for source in sources for notice in source.notices]
     notices += alignment_notices(sources, grid, crs)
     layers: list[Layer | AlignedLayer] = list(first.layers)
+    apart = []
     for source in sources[1:]:
         notices += crs_notices(crs, source.crs, redact(source.location))
         if _is_on_grid(source, grid, crs):
             layers += source.layers
         else:
             layers += [AlignedLayer(each, source.grid, source.crs, crs) for each in source.layers]
+            if part_covered(grid, crs, source.grid, source.crs) < 0.5:
+                apart.append(source)
+    if apart:
+        notices.append(
+            f"Under half of the first raster is covered by {_names(apart)}. The frame is only "
+            "where the layers in use overlap. If the files are tiles, join them in a VRT mosaic."
+        )
     return RasterFrame(
         layers,
         grid,
@@ -64,9 +72,12 @@ def alignment_notices(layers: Sequence[Placed], grid: Grid, crs: str | None) -> 
                 f"{redact(layer.location)} is not on the first raster's grid, and one of the two "
                 "has no georeference to align it by. Resample them to one grid."
             )
-    names = listing((os.path.basename(redact(layer.location)) for layer in moved), 30)
-    notice = f"Aligned to the first raster's grid by nearest neighbour: {names}."
+    notice = f"Aligned to the first raster's grid by nearest neighbour: {_names(moved)}."
     return (notice,) if moved else ()
+
+
+def _names(layers: Sequence[Placed]) -> str:
+    return listing((os.path.basename(redact(layer.location)) for layer in layers), 30)
 
 
 def _is_on_grid(layer: Placed, grid: Grid, crs: str | None) -> bool:
