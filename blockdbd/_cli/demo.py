@@ -43,7 +43,7 @@ def demo(folder: Path) -> None:
     sample.write(plots, overwrite=True)
     recorded = RecordedDesign(store)
     recorded.record(sample)
-    field = sample.units[["unit_id"]].assign(volume=landscape.volume.flat[sample.units.unit_id])
+    field = sample.units[["unit_id"]].assign(volume=landscape.volume.take(sample.units.unit_id))
     write_table(field, field_sheet, overwrite=True)
 
     estimates = sample.estimate(field_sheet, "volume")

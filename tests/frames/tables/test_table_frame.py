@@ -250,7 +250,7 @@ def test_open_frame__dask_rows_stay_off_the_client(table):
         open_frame(da.ones((100, 2), chunks=10), Selection()).partition(0)
         assert results == []
         open_frame(dd.from_pandas(table, npartitions=2), Selection(aux=("a",))).partition(0)
-    assert list(dask.core.flatten([list(result) for result in results])) == [50, 50]
+    assert np.ravel(results).tolist() == [50, 50]
 
 
 def test_partition__dask_partition_changes_length():
