@@ -34,6 +34,7 @@ class Batch:
     def __init__(self, quantities: Sequence[Quantity], plots: np.ndarray, weights: np.ndarray):
         self.is_ratio = np.array([each.denominator is not None for each in quantities])
         self.is_count = np.array([each.is_count for each in quantities])
+        self.is_rate = np.array([each.is_rate for each in quantities])
         ones = np.ones(len(plots))
         self.tops = tops = np.stack([each.numerator[plots] for each in quantities], axis=1)
         self.bottoms = np.stack(
@@ -95,6 +96,13 @@ def estimate(
             if earlier:
                 margin = ceiling * _wilson(0, np.nan, weights, factor)[1]
                 low[index], high[index] = values[index] - margin, values[index] + margin
+    for index in np.flatnonzero(latest.is_rate & (not survey.is_census)):
+        if not (hits[index] or errors[index] > 0):
+            errors[index] = low[index] = high[index] = np.nan
+        elif not earlier and values[index] > 0:
+            # With few hits the error grows with the estimate, so the interval is on a log scale.
+            spread = np.exp(factor * errors[index] / values[index])
+            low[index], high[index] = values[index] / spread, values[index] * spread
     return Estimates(values, errors, low, high, hits, hidden > errors**2, parts)
 
 

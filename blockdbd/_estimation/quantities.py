@@ -17,17 +17,24 @@ class Quantity:
     denominator: np.ndarray | None = None
     #: Whether each plot is simply a hit or a miss, so that the estimate has bounds.
     is_count: bool = False
+    #: Whether it is hits over a total that does not contain them, and so has only a lower bound.
+    is_rate: bool = False
 
 
 def of_numbers(
     name: str, values: np.ndarray, extents: np.ndarray, per: np.ndarray | None
 ) -> Iterator[Quantity]:
     """`extents` is what a plot's value is multiplied by: 1 or its hectares, and 0 if outside."""
-    is_count, amounts = bool(np.isin(values, (0, 1)).all()), values * extents
+    is_count, amounts = _is_binary(values), values * extents
     yield Quantity(name, "total", amounts, None, is_count)
     yield Quantity(name, "mean", amounts, extents, is_count)
     if per is not None:
-        yield Quantity(name, "ratio", amounts, per * extents)
+        is_share = is_count and _is_binary(per) and bool((values <= per).all())
+        yield Quantity(name, "ratio", amounts, per * extents, is_share, is_count and not is_share)
+
+
+def _is_binary(values: np.ndarray) -> bool:
+    return bool(np.isin(values, (0, 1)).all())
 
 
 def of_classes(

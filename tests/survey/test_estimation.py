@@ -1,5 +1,6 @@
 import json
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 import rasterio
 from rasterio.transform import from_origin
+from scipy import stats
 
 import blockdbd
 from blockdbd import BlockdbdError, BlockdbdWarning
@@ -341,6 +343,28 @@ def test_change__a_fault_names_the_earlier_sheet(sample, field):
     for earlier in field[1:], field.assign(volume=field.volume[1:]):
         with pytest.raises(BlockdbdError, match="earlier field sheet"):
             sample.estimate(field, "volume", since=earlier)
+
+
+@pytest.mark.parametrize("hits", [0, 2, 59])
+def test_ratio__of_a_part_to_its_whole_is_a_proportion(sample, field, hits):
+    field = field.assign(forest=np.arange(120) % 2, old=0)
+    field.loc[field.index[field.forest == 1][:hits], "old"] = 1
+    with warnings.catch_warnings(action="ignore"):
+        found = sample.estimate(field, "old", per="forest", by="forest")
+    ratio, mean = figures(found, "old", "ratio", "all"), figures(found, "old", "mean", "1")
+    assert 0 <= ratio.ci_low <= ratio.estimate < ratio.ci_high <= 1
+    assert (ratio.ci_low, ratio.ci_high) == pytest.approx((mean.ci_low, mean.ci_high))
+
+
+def test_ratio__of_rare_hits_is_never_negative_or_a_confident_zero(sample, field):
+    field = field.assign(rare=np.arange(120) % 60 == 0, unseen=0)
+    with pytest.warns(BlockdbdWarning, match="Few or no plots hit"):
+        found = sample.estimate(field, "rare,unseen", per="volume")
+    rare, unseen = (figures(found, name, "ratio", "all") for name in ("rare", "unseen"))
+    spread = np.exp(stats.t.ppf(0.975, 117) * rare.se / rare.estimate)
+    assert rare.estimate < 1.96 * rare.se
+    assert [rare.ci_low, rare.ci_high] == pytest.approx(rare.estimate * spread ** np.array([-1, 1]))
+    assert unseen[["se", "ci_low", "ci_high"]].isna().all()
 
 
 def test_ratio__over_nothing_is_warned_of(sample, field):
