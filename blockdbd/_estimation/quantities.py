@@ -29,8 +29,13 @@ def of_numbers(
     yield Quantity(name, "total", amounts, None, is_count)
     yield Quantity(name, "mean", amounts, extents, is_count)
     if per is not None:
-        is_share = is_count and _is_binary(per) and bool((values <= per).all())
-        yield Quantity(name, "ratio", amounts, per * extents, is_share, is_count and not is_share)
+        yield _ratio(name, values, per, extents)
+
+
+def _ratio(name: str, values: np.ndarray, per: np.ndarray, extents: np.ndarray) -> Quantity:
+    is_share = _is_binary(values) and _is_binary(per) and bool((values <= per).all())
+    is_rate = _is_binary(values) and not is_share
+    return Quantity(name, "ratio", values * extents, per * extents, is_share, is_rate)
 
 
 def _is_binary(values: np.ndarray) -> bool:
@@ -38,12 +43,20 @@ def _is_binary(values: np.ndarray) -> bool:
 
 
 def of_classes(
-    name: str, classes: Sequence[str], codes: np.ndarray, extents: np.ndarray, *, in_hectares: bool
+    name: str,
+    classes: Sequence[str],
+    codes: np.ndarray,
+    extents: np.ndarray,
+    per: np.ndarray | None,
+    *,
+    in_hectares: bool,
 ) -> Iterator[Quantity]:
     for code, label in enumerate(classes):
         hits = (codes == code) * extents
         yield Quantity(f"{name}={label}", "area_ha" if in_hectares else "total", hits, None, True)
         yield Quantity(f"{name}={label}", "proportion", hits, extents, True)
+        if per is not None:
+            yield _ratio(f"{name}={label}", codes == code, per, extents)
 
 
 def of_accuracy(

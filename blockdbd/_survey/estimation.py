@@ -145,7 +145,9 @@ class _Asked:
                 continue
             codes = pd.Index(classes).get_indexer(work.labels(visit, name))
             in_hectares = self._hectares is not None
-            yield from quantities.of_classes(name, classes, codes, areas, in_hectares=in_hectares)
+            yield from quantities.of_classes(
+                name, classes, codes, areas, per, in_hectares=in_hectares
+            )
             if question.map:
                 labels = work.labels(visit, question.map, or_from_design=True)
                 mapped = pd.Index(classes).get_indexer(labels)

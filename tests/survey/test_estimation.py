@@ -367,6 +367,13 @@ def test_ratio__of_rare_hits_is_never_negative_or_a_confident_zero(sample, field
     assert unseen[["se", "ci_low", "ci_high"]].isna().all()
 
 
+def test_ratio__of_a_class(sample, field):
+    field["state"] = field.owner == "state"
+    found = sample.estimate(field, "owner,state", per="forest")
+    of_class, of_hits = (figures(found, name, "ratio", "all") for name in ("owner=state", "state"))
+    assert of_class.tolist() == pytest.approx(of_hits.tolist())
+
+
 def test_ratio__over_nothing_is_warned_of(sample, field):
     with pytest.warns(BlockdbdWarning, match="to divide by is 0: volume"):
         assert np.isnan(sample.estimate(field.assign(forest=0), "volume", per="forest").estimate[2])
