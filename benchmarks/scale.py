@@ -4,8 +4,9 @@
 
 Each build is the real command in a new process, start-up included, with the kernels already
 compiled. "Read" is the time that rasterio or pyarrow takes to read every block once, on one core,
-in the same run. The rasters are VRT mosaics of one compressed file, which GDAL decodes anew for
-each place. The data takes about 3 GB and is kept for later runs.
+in the same run. The rasters are VRT mosaics of hard links to one compressed file, so GDAL
+takes each for another file, and reads and decodes it anew.
+The data takes about 3 GB and is kept for later runs.
 """
 
 import argparse
@@ -38,13 +39,25 @@ HEIGHT, WIDTH, TILE = 2560, 4096, 512
 MOSAICS = {7: (1, 1), 8: (5, 2), 9: (12, 8), 10: (31, 31)}
 SECTIONS = ["raster", "workers", "draw", "parquet", "layouts", "strata", "all", "designs"]
 SECTIONS += ["once", "crs", "csv", "cluster"]
-#: Runs the command, and reports each stage's time, and the bytes that it read from all files.
+#: Runs the command, and reports each stage's time, and the bytes that it read: from all files, and
+#: of those from its own staged ones.
 TIMED_COMMAND = """
 import json, pathlib, sys, time
 from blockdbd._cli import main
 from blockdbd._build import run
+from blockdbd._store.storage import LocalStorage
 
-stages, run_stage = {}, run.run_stage
+stages, run_stage, staged = {}, run.run_stage, []
+
+def counting(read):
+    def counted(*arguments):
+        found = read(*arguments)
+        staged.append(sum(map(len, found)) if isinstance(found, list) else len(found))
+        return found
+    return counted
+
+LocalStorage.read = counting(LocalStorage.read)
+LocalStorage.read_spans = counting(LocalStorage.read_spans)
 
 def timed(plan, frame, stage, *rest):
     began = time.perf_counter()
@@ -54,7 +67,7 @@ def timed(plan, frame, stage, *rest):
 run.run_stage = timed
 main(sys.argv[1:], standalone_mode=False)
 stages["bytes"] = int(pathlib.Path("/proc/self/io").read_text().split()[1])
-print(json.dumps(stages))
+print(json.dumps(stages | {"staged": sum(staged)}))
 """
 
 
@@ -127,12 +140,23 @@ class Data:
             with rasterio.open(source, "w", "GTiff", WIDTH, HEIGHT, 4, **profile, **blocks) as file:
                 file.write(simulated_bands())
         down, across = MOSAICS[power]
+        (self.folder / layout).mkdir(exist_ok=True)
+        for row, col in np.ndindex(down, across):
+            if not (link := self.folder / layout / f"{row}_{col}.tif").exists():
+                link.hardlink_to(source)
         size = f'xSize="{WIDTH}" ySize="{HEIGHT}"'
+        # As gdalbuildvrt writes it.
+        block = (TILE, TILE) if layout == "tiled" else (WIDTH, 1)
+        properties = (
+            f'<SourceProperties RasterXSize="{WIDTH}" RasterYSize="{HEIGHT}" DataType="UInt16" '
+            f'BlockXSize="{block[0]}" BlockYSize="{block[1]}"/>'
+        )
         bands = "".join(
             f'<VRTRasterBand dataType="UInt16" band="{band}"><NoDataValue>0</NoDataValue>'
             + "".join(
-                f'<SimpleSource><SourceFilename relativeToVRT="1">{source.name}</SourceFilename>'
-                f'<SourceBand>{band}</SourceBand><SrcRect xOff="0" yOff="0" {size}/>'
+                f'<SimpleSource><SourceFilename relativeToVRT="1">{layout}/{row}_{col}.tif'
+                f"</SourceFilename><SourceBand>{band}</SourceBand>{properties}"
+                f'<SrcRect xOff="0" yOff="0" {size}/>'
                 f'<DstRect xOff="{col * WIDTH}" yOff="{row * HEIGHT}" {size}/></SimpleSource>'
                 for row in range(down)
                 for col in range(across)
@@ -174,8 +198,8 @@ def read_once(source):
         return units, time.perf_counter() - began
     # The file's own blocks: the mosaic's smaller ones would make this slower, and flatter us.
     with rasterio.open(source) as mosaic, rasterio.Env(GDAL_CACHEMAX=2**24):
-        while units < mosaic.width * mosaic.height:
-            with rasterio.open(mosaic.files[1]) as file:
+        for path in mosaic.files[1:]:
+            with rasterio.open(path) as file:
                 units += sum(file.read(window=window)[0].size for _, window in file.block_windows())
     return units, time.perf_counter() - began
 
@@ -245,11 +269,14 @@ class Benchmark:
         raster, rows = self.data.raster(9), self.data.parquet(10**8)
         cases = {"tiled": raster, "Parquet": rows}
         self.show("Reading once, n = 10,000", (self.row(*case, 10_000) for case in cases.items()))
-        # The mosaic repeats one file, whose blocks GDAL caches, so its bytes would flatter us.
-        share = self.build(rows, 10_000).stages["bytes"] / sum(
-            f.stat().st_size for f in rows.iterdir()
-        )
-        print(f"\nParquet: all files together were read for {share:.2f} times the source's size.")
+        tiles = math.prod(MOSAICS[9]) * (self.data.folder / "tiled.tif").stat().st_size
+        sizes = tiles, sum(path.stat().st_size for path in rows.iterdir())
+        for (name, source), size in zip(cases.items(), sizes, strict=True):
+            read = self.build(source, 10_000).stages
+            print(
+                f"\n{name}: the process read {read['bytes'] / size:.3f} times the source's size, "
+                f"of which {read['staged'] / size:.3f} was its own staged files."
+            )
 
     def parquet(self):
         sources = [self.data.parquet(10**power) for power in (7, 8)]

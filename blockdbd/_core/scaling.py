@@ -52,7 +52,9 @@ class Scaling:
         """Give the scaled values, one row an axis."""
         from blockdbd._core.axes import scale  # Opening a store must not wait for Numba.
 
-        points: np.ndarray = np.zeros((self.width, len(next(iter(columns.values())))), dtype)
+        shape = self.width, len(next(iter(columns.values())))
+        has_axes = any(term.centre for term in self.terms)
+        points: np.ndarray = np.empty(shape, dtype) if has_axes else np.zeros(shape, dtype)
         rows = iter(points)
         for term in self.terms:
             for values, centre in zip(term.axes(columns), term.centre, strict=True):

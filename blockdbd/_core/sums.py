@@ -5,35 +5,46 @@ from fractions import Fraction
 
 import numpy as np
 
-from blockdbd._core.jit import kernel
+from blockdbd._core.jit import inner, kernel
 
 #: The smallest step of float64 is 2 ** -this.
 _FINEST = 1074
+#: Added to a number below 2 ** 51, this rounds it to a whole one, which its low bits then hold.
+_ROUNDER = 1.5 * 2.0**52
 
 
-def exact_sums(values: np.ndarray, groups: np.ndarray | None, count: int) -> list[Fraction]:
-    """Sum finite values by group, from 0.
+def exact_sums(
+    values: np.ndarray, groups: np.ndarray | None, count: int, largest: float | None = None
+) -> list[Fraction]:
+    """Sum finite values by group, from 0. `largest` is the greatest size of any, if it is known.
 
     >>> [float(each) for each in exact_sums(np.array([1e30, 0.1, -1e30]), None, 1)]
     [0.1]
     """
     totals = [Fraction(0)] * count
     if groups is None and values.dtype.kind in "iu" and values.itemsize <= 4:
-        return [Fraction(int(values.sum(dtype=np.int64)))]
+        return [Fraction(int(_sum_of_integers(values)))]
     places = np.zeros(0, np.int32) if groups is None else groups
     # Each round takes as many of the values' leading bits as can be summed in an int64.
-    bits = 62 - len(values).bit_length()
-    largest = max(float(values.max()), -float(values.min())) if len(values) else 0
+    bits = min(62 - len(values).bit_length(), 50)
+    if largest is None:
+        largest = max(map(abs, extremes(values))) if len(values) else 0
     while largest:
         step = max(math.frexp(largest)[1] - bits, -_FINEST)
-        sums, rest = np.zeros(count, np.int64), np.empty(len(values))
+        sums = np.zeros(count, np.int64)
         # In two factors, as one could overflow.
         first, second = math.ldexp(1, -step // 2), math.ldexp(1, -step - (-step // 2))
-        largest = _add_leading_bits(values, places, first, second, sums, rest)
+        values, largest = _add_leading_bits(values, places, first, second, sums)
         for group in np.flatnonzero(sums).tolist():
             totals[group] += int(sums[group]) * Fraction(2) ** step
-        values = rest
     return totals
+
+
+def extremes(values: np.ndarray) -> list[float]:
+    """The least and the greatest of some finite values."""
+    if values.dtype.kind in "iu":
+        return [float(each) for each in _integer_extremes(values)]
+    return [float(values.min()), float(values.max())]
 
 
 def as_float(total: Fraction) -> float:
@@ -44,26 +55,45 @@ def as_float(total: Fraction) -> float:
 
 
 @kernel
-def _add_leading_bits(
-    values: np.ndarray,
-    groups: np.ndarray,
-    first: float,
-    second: float,
-    sums: np.ndarray,
-    rest: np.ndarray,
-) -> float:
-    """Gives the largest size of what is left."""
-    back_first, back_second, total, left = 1 / first, 1 / second, np.int64(0), np.int64(0)
-    sizes = rest.view(np.int64)
+def _sum_of_integers(values: np.ndarray) -> int:
+    total = 0
     for index in range(len(values)):
-        value = np.float64(values[index])
-        whole = np.trunc(value * first * second)
-        rest[index] = value - whole * back_first * back_second
+        total += values[index]
+    return total
+
+
+@kernel
+def _integer_extremes(values: np.ndarray) -> tuple[int, int]:
+    least = greatest = values[0]
+    for index in range(len(values)):
+        least, greatest = min(least, values[index]), max(greatest, values[index])
+    return least, greatest
+
+
+@inner
+def _split(value: float, first: float, second: float) -> tuple[int, float]:
+    """Give a value's whole steps, and what is left. All of it vectorises."""
+    whole = np.trunc(np.float64(value) * first * second)
+    steps = np.float64(whole + _ROUNDER).view(np.int64) - np.float64(_ROUNDER).view(np.int64)
+    return int(steps), value - whole * (1 / first) * (1 / second)
+
+
+@kernel
+def _add_leading_bits(
+    values: np.ndarray, groups: np.ndarray, first: float, second: float, sums: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Gives what is left, if anything is, and its largest size."""
+    total, left = 0, 0
+    for index in range(len(values)):
+        steps, rest = _split(values[index], first, second)
+        # Sizes compare as their bits do.
+        left = max(left, int(np.float64(rest).view(np.int64)) & 0x7FFFFFFFFFFFFFFF)
         if len(groups):
-            sums[np.uint32(groups[index])] += np.int64(whole)
+            sums[np.uint32(groups[index])] += steps
         else:
-            total += np.int64(whole)
+            total += steps
     sums[0] += total
-    for index in range(len(rest)):  # As integers, so that the loop vectorises.
-        left = max(left, sizes[index] & 0x7FFFFFFFFFFFFFFF)
-    return np.array([left]).view(np.float64)[0]
+    rests = np.empty(len(values) if left else 0)
+    for index in range(len(rests)):
+        rests[index] = _split(values[index], first, second)[1]
+    return rests, np.array([left]).view(np.float64)[0]

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from blockdbd._core.ground import longitude_latitude, pixel_hectares
+from blockdbd._core.jit import kernel
 from blockdbd._schema import Grid
 
 #: By how much of itself a pixel's area may vary in a zone, while zones do not get too many.
@@ -31,13 +32,8 @@ class Zones:
         across = len(self.col_edges) - 1
         if across == len(self.row_edges) - 1 == 1:
             return {0: len(units)}
-        if (units[1:] < units[:-1]).any():
-            units = np.sort(units)
-        rows = np.arange(units[0] // self.grid.width, units[-1] // self.grid.width + 1)
-        counts = np.diff(np.searchsorted(units, rows[:, None] * self.grid.width + self.col_edges))
-        down = np.searchsorted(self.row_edges, rows, "right") - 1
-        sums = np.bincount((down[:, None] * across + np.arange(across)).ravel(), counts.ravel())
-        return {zone: int(sums[zone]) for zone in np.flatnonzero(sums).tolist()}
+        counts = _count_by_zone(units, self.grid.width, self.row_edges, self.col_edges).ravel()
+        return {zone: int(counts[zone]) for zone in np.flatnonzero(counts).tolist()}
 
     def hectares(self, counts: Mapping[int, int]) -> float | None:
         zones, sizes = np.array(sorted(counts.items())).T
@@ -67,6 +63,25 @@ def area_zones(grid: Grid | None, crs: str | None) -> Zones | None:
 
     col_edges = edges(1, grid.width, _MOST_ACROSS)
     return Zones(grid, crs, edges(0, grid.height, _MOST_ZONES // (len(col_edges) - 1)), col_edges)
+
+
+@kernel
+def _count_by_zone(
+    units: np.ndarray, width: int, row_edges: np.ndarray, col_edges: np.ndarray
+) -> np.ndarray:
+    """Units mostly come in runs along a row, so a zone is looked up once a run."""
+    counts, start = np.zeros((len(row_edges) - 1, len(col_edges) - 1), np.int64), 0
+    while start < len(units):
+        row, col = divmod(units[start], width)
+        down = np.searchsorted(row_edges, row, "right") - 1
+        across = np.searchsorted(col_edges, col, "right") - 1
+        first, span = row * width + col_edges[across], col_edges[across + 1] - col_edges[across]
+        rest, length = units[start:], 0
+        while length < len(rest) and np.uint64(rest[np.uint64(length)] - first) < np.uint64(span):
+            length += 1
+        counts[down, across] += length
+        start += length
+    return counts
 
 
 def _areas(grid: Grid, crs: str, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:

@@ -35,7 +35,7 @@ class Census:
                 self.magnitudes.count(block.columns, schema)
         if block.are_plots or not schema.tract:
             self.suspects.count(block, schema.of_plots, counts.ranges)
-            self.totals.count(block, schema.of_plots)
+            self.totals.count(block, schema.of_plots, counts.ranges)
 
     def add(self, other: "Census", schema: Schema) -> None:
         self.units.add(other.units, schema)

@@ -55,8 +55,13 @@ class Suspects:
         for number, names in enumerate(self.images):
             bands = [self.bands[name] for name in names]
             for value in _joint_candidates(bands, ranges):
-                count = np.count_nonzero(_hold(bands, block.columns, value).all(axis=0))
-                self.joint.setdefault(number, Counter())[value] += int(count)
+                holds: np.ndarray | None = None
+                for band in bands:
+                    own = _equal(block.columns[band.name], _decoded(band, value))
+                    holds = own if holds is None else holds & own
+                    if not (count := int(np.count_nonzero(holds))):
+                        break
+                self.joint.setdefault(number, Counter())[value] += count
 
     def add(self, other: "Suspects") -> None:
         self.bands, self.images = self.bands or other.bands, self.images or other.images

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pyarrow.compute as pc
 
+from blockdbd._core.sums import extremes
 from blockdbd._core.zones import area_zones
 from blockdbd._errors import BlockdbdError
 from blockdbd._frames.interface.frame import Block
@@ -61,7 +62,7 @@ class Tally:
             tally.zones.update(zones.count(block.units))
         for column in schema.columns:
             values = block.columns[column.name]
-            tally.ranges[column.name] = [float(values.min()), float(values.max())]
+            tally.ranges[column.name] = extremes(values)
             if column.categorical:
                 tally._count_classes(column.name, values, block.labels.get(column.name), schema)
         if moments_of and schema.stratify_by:

@@ -1,6 +1,7 @@
 """The exact total of each variable, and the count of each class, in each of the user's strata."""
 
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -21,7 +22,7 @@ class Summer:
     sums: dict[tuple[float, int], Fraction] = field(default_factory=dict)
     classes: Counter[tuple[float, int, float]] = field(default_factory=Counter)
 
-    def count(self, block: Block, schema: Schema) -> None:
+    def count(self, block: Block, schema: Schema, ranges: Mapping[str, Sequence[float]]) -> None:
         if not len(block.units):
             return
         groups, codes = None, [0.0]
@@ -33,7 +34,8 @@ class Summer:
         for place, column in enumerate(schema.columns):
             values = block.columns[column.name]
             if not column.categorical:
-                for code, total in zip(codes, exact_sums(values, groups, len(codes)), strict=True):
+                sums = exact_sums(values, groups, len(codes), max(map(abs, ranges[column.name])))
+                for code, total in zip(codes, sums, strict=True):
                     self.sums[code, place] = self.sums.get((code, place), 0) + total
             elif column.name in schema.aux:
                 own, classes = _numbered(values)

@@ -7,7 +7,7 @@ which would make a design depend on its partitions.
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Protocol
 
 import numpy as np
@@ -54,7 +54,9 @@ class _LookingUp:
             finders = [stack.enter_context(lookup.open()) for lookup in self.lookups]
             for block in self.inner.blocks():
                 for finder in finders:
-                    x, y = (block.columns[name].astype(np.float64) for name in self.coordinates)
+                    x, y = (
+                        np.asarray(block.columns[name], np.float64) for name in self.coordinates
+                    )
                     block = _with_found(block, finder(x, y))
                 yield block
 
@@ -76,7 +78,7 @@ def mover(
     transformer = None
     if source_crs and target_crs and not same_crs(source_crs, target_crs):
         try:
-            transformer = pyproj.Transformer.from_crs(source_crs, target_crs, always_xy=True)
+            transformer = _transformer(source_crs, target_crs)
         except pyproj.exceptions.ProjError as error:
             raise BlockdbdError(
                 f"Cannot transform from {pyproj.CRS(source_crs).name} to "
@@ -95,6 +97,13 @@ def mover(
     return move
 
 
+@lru_cache(maxsize=16)
+def _transformer(source_crs: str, target_crs: str) -> pyproj.Transformer:
+    """Finding one takes as long as reading a partition's layer. Threads may share it."""
+    return pyproj.Transformer.from_crs(source_crs, target_crs, always_xy=True)
+
+
+@lru_cache(maxsize=64)
 def same_crs(one: str, other: str) -> bool:
     return one == other or pyproj.CRS(one).equals(other, ignore_axis_order=True)
 
@@ -135,7 +144,7 @@ def _with_found(block: Block, found: dict[str, Found]) -> Block:
     kept = np.flatnonzero(valid)
     return replace(
         block,
-        units=block.units[kept],
-        columns={name: values[kept] for name, values in columns.items()},
+        units=block.units.take(kept, mode="clip"),
+        columns={name: values.take(kept, mode="clip") for name, values in columns.items()},
         ids=None if block.ids is None else block.ids.take(kept),
     )

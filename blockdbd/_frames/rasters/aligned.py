@@ -1,5 +1,6 @@
 """A raster on another grid, read at the nearest pixel to each unit."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -68,14 +69,17 @@ class AlignedLayer:
         """Give each band's stored values at some pixels, and which of them are usable."""
         bands = self.layer.bands
         found = [(np.zeros(len(rows), b.stored_dtype), np.zeros(len(rows), bool)) for b in bands]
-        for points in _compact_groups(rows, cols, _is_inside(self.grid, rows, cols)):
-            row, col = rows[points].astype(np.int64), cols[points].astype(np.int64)
-            window = Window(*map(int, (row.min(), row.max() + 1, col.min(), col.max() + 1)))
-            places = (row - window.top) * window.shape[1] + (col - window.left)
+        for points, window in _compact_groups(self.grid, rows, cols):
+            # In place, as each further array costs as much as the read.
+            places = rows[points] - window.top
+            places *= window.shape[1]
+            places += cols[points]
+            places -= window.left
+            places = places.astype(np.int64)
             for band, (stored, mask), (values, known) in zip(
                 bands, read(window), found, strict=True
             ):
-                values[points] = chosen = stored.take(places)
+                values[points] = chosen = stored.take(places, mode="clip")
                 usable = band.usable(chosen, None if mask is None else mask.take(places))
                 known[points] = True if usable is None else usable
         return found
@@ -126,15 +130,25 @@ def _is_inside(grid: Grid, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
 
 
 def _compact_groups(
-    rows: np.ndarray, cols: np.ndarray, is_wanted: np.ndarray
-) -> Sequence[np.ndarray | slice]:
-    """Split the wanted points into groups that one read of bounded size can cover."""
-    if not is_wanted.any():
-        return []
-    every = slice(None) if is_wanted.all() else np.flatnonzero(is_wanted)
-    if (np.ptp(rows[every]) + 1) * (np.ptp(cols[every]) + 1) <= _LARGEST_READ:
-        return [every]
-    points = np.flatnonzero(is_wanted)
+    grid: Grid, rows: np.ndarray, cols: np.ndarray
+) -> Sequence[tuple[np.ndarray | slice, Window]]:
+    """Split the points on the grid into groups that one read of bounded size can cover."""
+
+    def bounds(points: np.ndarray | slice) -> np.ndarray:
+        return np.array([[each.min(), each.max()] for each in (rows[points], cols[points])])
+
+    def window(of: np.ndarray) -> Window:
+        return Window(*(of.astype(np.int64) + np.array([0, 1])).ravel().tolist())
+
+    every: np.ndarray | slice = slice(None)
+    if not (len(rows) and _is_inside(grid, *(box := bounds(every))).all()):
+        if not len(every := np.flatnonzero(_is_inside(grid, rows, cols))):
+            return []
+        box = bounds(every)
+    if math.prod(window(box).shape) <= _LARGEST_READ:
+        return [(every, window(box))]
+    points = np.arange(len(rows))[every]
     squares = rows[points] // _SQUARE * 2**26 + cols[points] // _SQUARE
     order = np.argsort(squares)
-    return np.split(points[order], np.flatnonzero(np.diff(squares[order])) + 1)
+    groups = np.split(points[order], np.flatnonzero(np.diff(squares[order])) + 1)
+    return [(group, window(bounds(group))) for group in groups]

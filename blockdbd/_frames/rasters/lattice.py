@@ -27,7 +27,8 @@ def pixels_under(place: Placer, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarra
     if nodes is None or not (margin := _margin(nodes)) < _LARGEST_MARGIN:
         rows, cols = place(x, y)
         return np.floor(rows), np.floor(cols)
-    rows, cols, doubtful = _interpolate(nodes, box, margin, x, y)
+    rows, cols, is_doubtful = _interpolate(nodes, box, margin, x, y)
+    doubtful = np.flatnonzero(is_doubtful)
     rows[doubtful], cols[doubtful] = np.floor(place(x[doubtful], y[doubtful]))
     return rows, cols
 
@@ -57,18 +58,25 @@ def _interpolate(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     down, across = nodes.shape[0] - 1, nodes.shape[1] - 1
     per_x, per_y = across / (box[0, 1] - box[0, 0]), down / (box[1, 1] - box[1, 0])
-    found, doubtful, count = np.empty((2, len(x))), np.empty(len(x), np.int64), 0
-    for point in range(len(x)):
-        right, up = (x[point] - box[0, 0]) * per_x, (y[point] - box[1, 0]) * per_y
-        i, j = min(int(up), down - 1), min(int(right), across - 1)
-        right, up, is_near_edge = right - j, up - i, False
-        for axis in range(2):
-            low = nodes[i, j, axis] + right * (nodes[i, j + 1, axis] - nodes[i, j, axis])
-            high = nodes[i + 1, j, axis]
-            high += right * (nodes[i + 1, j + 1, axis] - high)
-            value = low + up * (high - low)
-            found[axis, point] = whole = np.floor(value)
-            is_near_edge |= abs(value - whole - 0.5) > 0.5 - margin
-        doubtful[count] = point
-        count += is_near_edge
-    return found[0], found[1], doubtful[:count]
+    rows, cols, is_doubtful = np.empty(len(x)), np.empty(len(x)), np.empty(len(x), np.bool_)
+    start = 0
+    while start < len(x):  # A run of points at one height in one cell lies on one straight line.
+        up = (y[start] - box[1, 0]) * per_y
+        i, j = min(int(up), down - 1), min(int((x[start] - box[0, 0]) * per_x), across - 1)
+        up, west = up - i, box[0, 0] + j / per_x
+        row = nodes[i, j, 0] + up * (nodes[i + 1, j, 0] - nodes[i, j, 0])
+        col = nodes[i, j, 1] + up * (nodes[i + 1, j, 1] - nodes[i, j, 1])
+        row_rise = nodes[i, j + 1, 0] + up * (nodes[i + 1, j + 1, 0] - nodes[i, j + 1, 0]) - row
+        col_rise = nodes[i, j + 1, 1] + up * (nodes[i + 1, j + 1, 1] - nodes[i, j + 1, 1]) - col
+        height, first = y[start], start
+        while start < len(x):
+            at = np.uint64(start)
+            right = (x[at] - west) * per_x
+            if start > first and not (y[at] == height and 0 <= right <= 1):
+                break
+            own_row, own_col = row + right * row_rise, col + right * col_rise
+            whole_row, whole_col = np.floor(own_row), np.floor(own_col)
+            off_centre = max(abs(own_row - whole_row - 0.5), abs(own_col - whole_col - 0.5))
+            rows[at], cols[at], is_doubtful[at] = whole_row, whole_col, off_centre > 0.5 - margin
+            start += 1
+    return rows, cols, is_doubtful

@@ -36,16 +36,21 @@ def _add_terms(
     x: np.ndarray,
     y: np.ndarray,
 ) -> None:
-    width, slot = by_col.shape[1], np.uint64(0)
+    width, start = by_col.shape[1], 0
     for row in range(len(first_units)):
         first, row_x, row_y = first_units[row], by_row[0, row], by_row[1, row]
-        count = width if kept is None else np.searchsorted(kept[slot:], (row + 1) * width)
-        for place in range(count):
-            at = slot + np.uint64(place)
-            col = np.uint64(place if kept is None else kept[at] - row * width)
-            units[at], x[at], y[at] = (
-                first + np.int64(col),
-                by_col[0, col] + row_x,
-                row_y + by_col[1, col],
-            )
-        slot += np.uint64(count)
+        count = width if kept is None else np.searchsorted(kept[start:], (row + 1) * width)
+        own_units, own_x, own_y = units[start:], x[start:], y[start:]
+        if kept is None or count == width:  # A loop for each, so that they vectorise.
+            for col in range(width):
+                own_units[col] = first + col
+            for col in range(width):
+                own_x[col] = by_col[0, col] + row_x
+            for col in range(width):
+                own_y[col] = row_y + by_col[1, col]
+        else:
+            for place in range(count):
+                at = np.uint64(kept[start + place] - row * width)
+                own_units[place] = first + np.int64(at)
+                own_x[place], own_y[place] = by_col[0, at] + row_x, row_y + by_col[1, at]
+        start += count

@@ -88,12 +88,24 @@ def count_near_numbers(words: pa.Array) -> int:
     return pc.and_not(*matches).true_count
 
 
+def are_short_integers(cells: pa.Array) -> bool:
+    return (
+        cells.type == pa.string()
+        and _are_bare_digits(cells)
+        and (pc.max(pc.binary_length(cells)).as_py() or 0) < len(str(_EXACT_FLOATS))
+    )
+
+
+def _are_bare_digits(cells: pa.Array) -> bool:
+    return not any(pc.ascii_is_decimal(each).false_count for each in (cells[:_PROBED_CELLS], cells))
+
+
 def parse(cells: pa.Array, numerals: Numerals) -> tuple[pa.Array, pa.Array | None]:
     """Read text as float64. Also give a mask of the cells that hold words, if any do."""
+    if _are_bare_digits(cells):  # They read alike in every notation, and sooner as integers.
+        return (try_cast(cells, pa.int64()) or cells).cast(pa.float64(), safe=False), None
     if numerals.is_plain and (numbers := try_cast(cells, pa.float64())) is not None:
         return numbers, None
-    if pc.ascii_is_decimal(cells).false_count == 0:  # Bare digits read alike in every notation.
-        return cells.cast(pa.float64()), None
     text = without_not_available(to_text(cells), _NO_NUMBER)
     if numerals.is_plain and (numbers := try_cast(text, pa.float64())) is not None:
         return numbers, None

@@ -148,7 +148,8 @@ class CsvFile:
                 csv.ReadOptions(use_threads=False, block_size=_BATCH_BYTES, column_names=places),
                 csv.ParseOptions(
                     delimiter=self.dialect.delimiter,
-                    newlines_in_values=True,
+                    # Looking for them is slow, and `_plain_rows` refuses any.
+                    newlines_in_values=self.span is None or self.span.is_last,
                     invalid_row_handler=judge,
                 ),
                 csv.ConvertOptions(

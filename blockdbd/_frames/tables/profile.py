@@ -76,6 +76,10 @@ class Tally:
         return self.words > self.numbers
 
     def add(self, batch: Batch, name: str) -> None:
+        column = batch.columns[name]
+        if cells.are_short_integers(column):  # Far quicker to tell than to parse.
+            self.numbers += len(column) - column.null_count
+            return
         numbers, words = batch.parse(name)
         self.numbers += len(numbers) - numbers.null_count
         if words is not None:
