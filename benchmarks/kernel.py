@@ -233,7 +233,7 @@ class Benchmark:
         rows, count, rng = [], 200_000, np.random.default_rng(0)
         for case in CASES:
             length, n, _ = case
-            layout = prepare(uniform(*case).x, rng.permutation(length), n, False)
+            layout = prepare(uniform(*case).x, rng.permutation(length), n, False, rng)
             exact = rate(count * 8 * (n - 1), weigh_swaps, layout, count)
             tiles = layout.values[:16]
             bare = rate(count * 32 * v.LANES, bare_distances, tiles, layout.points, count)

@@ -20,6 +20,8 @@ _FEWEST_WINDOWS_TO_TRIM = 8
 MOST_RESULTS_READ = 128
 FEWEST_PATCHES = 256
 _PATCHES_A_STRATUM = 3
+_STRATA_AT_FULL_EFFORT = 4
+_LEAST_EFFORT = 0.25
 
 
 def group_size(result_count: int) -> int:
@@ -78,6 +80,11 @@ def sequence_shape(
         if may_trim or length % sample_size == 0:
             return length - length % sample_size, sample_size
     return length, 1
+
+
+def annealing_effort(stratum_count: int, tactical: bool) -> float:
+    """The part of the kernel's default steps that a stratum gets. With few strata, all is cheap."""
+    return 1.0 if tactical else min(max(_STRATA_AT_FULL_EFFORT / stratum_count, _LEAST_EFFORT), 1.0)
 
 
 def window_count(settings: Settings, population_size: int, sample_size: int) -> int:

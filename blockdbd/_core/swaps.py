@@ -1,6 +1,5 @@
 """The compiled loop of the annealer: screen partners, weigh one swap exactly, make it.
 
-The parts share one file because Numba's cache misses edits to callees in other files.
 Forces only choose what to propose. Whether a swap is made rests on its exact gain.
 """
 
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blockdbd._core.jit import inner, kernel
-from blockdbd._core.layout import GROUP, TILES_A_GROUP, Layout
+from blockdbd._core.layout import GROUP, NOISE_SIZE, Layout
 from blockdbd._core.vectors import (
     LANES,
     fma,
@@ -26,11 +25,13 @@ from blockdbd._core.vectors import (
     where_less,
 )
 
-NOISE_SIZE = 1024
 _TIED = 1e-12
 _FROZEN = 1e-20
-_NUDGES_IN_256 = 88
-_UNIFORM_IN_256 = 12
+_UNIFORM_IN_256 = 4
+#: A move by d seldom loses less than the forces say, plus this times d for each shared window.
+_LEAST_RESISTANCE = 0.2
+#: Units nearer than this part of their spacing are too alike to be worth a step.
+_ALIKE = 0.1
 # Rows of `points`. Numba would compile a callee afresh for each plain literal.
 _FIRST, _SECOND, _FORCE = cast(list[int], np.arange(3))
 
@@ -138,6 +139,7 @@ def _make_swap(layout: Layout, a: int, b: int, tiles_a: int, tiles_b: int) -> No
             mutual += (points[1, j] - points[0, j]) * (points[1, j] - points[0, j])
         mutual = shared * (1 / max(np.sqrt(mutual), _TIED) + 2 * layout.balance)
     order[a], order[b] = order[b], order[a]
+    layout.place[order[a]], layout.place[order[b]] = a, b
     for side in range(2):
         position = b if side else a
         for j in range(points.shape[1]):
@@ -162,54 +164,70 @@ def _meets_a_copy(layout: Layout, source: int, target: int) -> bool:
 
 
 @inner
-def _add_loss(layout: Layout, at: int, value: Any, force: Any, stiffness: Any, loss: Any) -> Any:
-    move = load(layout.values, at) - value
-    return fma(move, fma(stiffness, move, load(layout.force, at) - force), loss)
+def _copy_to_batch(layout: Layout, position: int, member: int) -> None:
+    for j in range(layout.values.shape[1]):
+        source, target = (position >> 4, j, position & 15), (member >> 4, j, member & 15)
+        layout.batch_values[target] = layout.values[source]
+        layout.batch_force[target] = layout.force[source]
+
+
+@inner
+def _take_batch(layout: Layout, units: NDArray, first: int) -> None:
+    for at in range(0, layout.batch_force.size, LANES):
+        store(layout.batch_force, at, splat(np.nan))
+    for member in range(min(len(layout.batch_force) * LANES, len(units) - first)):
+        _copy_to_batch(layout, layout.place[units[first + member]], member)
 
 
 @inner
 def _screen(
     layout: Layout,
-    first_group: int,
-    group_count: int,
     stiffness: float,
+    alike: float,
     temperature: float,
     noise: NDArray,
     noise_start: int,
-) -> tuple[int, float]:
-    """Find the likeliest partner for ``points[0]``, whose force is ``points[2]``.
+) -> int:
+    """The batch's likeliest partner for ``points[0]``, whose force is ``points[2]``.
 
-    Returns its position (-1 if all are tied with it), and the loss it may incur.
+    Gives -1 if all lie within `alike` of it.
     """
-    variable_count, all_groups = layout.values.shape[1], len(layout.values) // TILES_A_GROUP
-    tile_size = variable_count * LANES
+    values, forces, variable_count = layout.batch_values, layout.batch_force, layout.rows.shape[1]
     zero, never, stiff, cool = splat(0), splat(np.inf), splat(stiffness), splat(-temperature)
-    best, best_index, index, group = never, zero, lane_numbers(), first_group
-    for k in range(group_count):
-        loss0 = loss1 = loss2 = loss3 = zero
+    best, best_index, index, floor = never, zero, lane_numbers(), splat(alike * alike)
+    for first in range(0, len(values) * LANES, GROUP):
+        work0 = work1 = squares0 = squares1 = zero
         for j in range(variable_count):
             value, force = splat(layout.points[0, j]), splat(layout.points[2, j])
-            at = group * TILES_A_GROUP * tile_size + j * LANES
-            loss0 = _add_loss(layout, at, value, force, stiff, loss0)
-            loss1 = _add_loss(layout, at + tile_size, value, force, stiff, loss1)
-            loss2 = _add_loss(layout, at + 2 * tile_size, value, force, stiff, loss2)
-            loss3 = _add_loss(layout, at + 3 * tile_size, value, force, stiff, loss3)
-        at = (noise_start + k * GROUP) & (NOISE_SIZE - 1)
-        for loss in (loss0, loss1, loss2, loss3):
-            score = where_equal(loss, zero, never, fma(cool, load(noise, at), loss))
+            at = first * variable_count + j * LANES
+            move = load(values, at) - value
+            work0, squares0 = fma(move, load(forces, at) - force, work0), fma(move, move, squares0)
+            at += variable_count * LANES
+            move = load(values, at) - value
+            work1, squares1 = fma(move, load(forces, at) - force, work1), fma(move, move, squares1)
+        at = (noise_start + first) & (NOISE_SIZE - 1)
+        for work, squares in ((work0, squares0), (work1, squares1)):
+            score = fma(cool, load(noise, at), fma(stiff, squares, work))
+            score = where_less(floor, squares, score, never)
             best_index = where_less(score, best, index, best_index)
             best = minimum(score, best)
             index = index + splat(LANES)
             at += LANES
-        group = group + 1 if group + 1 < all_groups else 0
     least = smallest(best)
-    if not least < np.inf:
-        return -1, 0.0
-    winner = int(smallest(where_equal(best, splat(least), best_index, never)))
-    position = first_group * GROUP + winner
-    if position >= all_groups * GROUP:
-        position -= all_groups * GROUP
-    return position, temperature * noise[(noise_start + winner) & (NOISE_SIZE - 1)]
+    return (
+        int(smallest(where_equal(best, splat(least), best_index, never))) if least < np.inf else -1
+    )
+
+
+@inner
+def _least_loss(layout: Layout, b: int, peak: float) -> float:
+    """A hopeful guess at the loss from swapping ``points[0]`` with b, by the present forces."""
+    work = squares = np.float32(0)
+    for j in range(layout.values.shape[1]):
+        move = layout.values[b >> 4, j, b & 15] - layout.points[0, j]
+        work += move * (layout.force[b >> 4, j, b & 15] - layout.points[2, j])
+        squares += move * move
+    return work + _LEAST_RESISTANCE * peak * np.sqrt(squares)
 
 
 @inner
@@ -231,37 +249,38 @@ def run_steps(
     noise: NDArray,
     key: int,
 ) -> float:
-    """Propose one swap a step, from each position in turn. Returns the gain in repulsion.
+    """Propose one swap a step, for each unit of each batch in turn. Returns the gain in repulsion.
 
-    `noise` holds NOISE_SIZE exponential variates, and then the first GROUP of them again.
+    `noise` holds NOISE_SIZE exponential variates, and then the first GROUP of them again. A call
+    takes up the batch that the last one left.
     """
     length, n = len(layout.order), layout.sample_size
-    all_groups = len(layout.values) // TILES_A_GROUP
-    group_count = min(all_groups, layout.screened // GROUP)
+    batch_size = len(layout.batch_values) * LANES
     peak = 1.0 if layout.tactical else float(n)
-    # Inside a tactical window the order is of no account.
-    nudges = 0 if layout.tactical else _NUDGES_IN_256
-    nudge_span = min(length - 1, 2 + int(np.sqrt(n) / 2))
-    has_copies = len(layout.place) > 0
-    gained, a = 0.0, first_step % length
+    # In a very short sequence any partner is likely enough, and the forces say little.
+    uniform_in_256 = min(_UNIFORM_IN_256 + 2048 // length, 128)
+    has_copies = layout.copies.shape[1] > 0
+    gained, sweep, turn = 0.0, first_step // length, first_step % length
+    units, member = layout.batches[sweep % len(layout.batches)], turn % batch_size
     for step in range(first_step, last_step):
-        bits = _mix(key + step)
-        noise_start, kind = bits & (NOISE_SIZE - 1), (bits >> 10) & 255
+        if member == 0:
+            _take_batch(layout, units, turn - member)
+        bits, a = _mix(key + step), layout.place[units[turn]]
+        noise_start, partner, b = bits & (NOISE_SIZE - 1), -1, -1
         _read_point(layout, layout.values, a, _FIRST)
-        if kind < nudges + _UNIFORM_IN_256:
-            b = a + 1 + (((bits >> 32) * (nudge_span if kind < nudges else length - 1)) >> 31)
-            b = b - length if b >= length else b
+        if (bits >> 10) & 255 < uniform_in_256:
+            b = (a + 1 + (((bits >> 32) * (length - 1)) >> 31)) % length
             slack = temperature * noise[noise_start]
         else:
             _read_point(layout, layout.force, a, _FORCE)
-            # Steps in a row screen the same stretch, which so stays in the cache.
-            first_group = ((_mix(key - 1 - (step >> 4)) >> 32) * all_groups) >> 31
+            spacing = layout.spacing[units[turn]]
             # The true curvature is unknown. Varying it stops one wrong guess from recurring.
-            curvature = 0.3 + 0.7 * (((bits >> 18) & 255) / 255) ** 2
-            stiffness = curvature * peak / layout.spacing[layout.order[a]]
-            b, slack = _screen(
-                layout, first_group, group_count, stiffness, temperature, noise, noise_start
-            )
+            stiffness = (0.35 + 0.45 * (((bits >> 18) & 255) / 255) ** 2) * peak / spacing
+            partner = _screen(layout, stiffness, _ALIKE * spacing, temperature, noise, noise_start)
+            slack = temperature * noise[(noise_start + partner) & (NOISE_SIZE - 1)]
+            if partner >= 0:
+                b = layout.place[units[turn - member + partner]]
+                b = b if _least_loss(layout, b, peak) < slack else -1
         if b >= 0 and has_copies and (_meets_a_copy(layout, a, b) or _meets_a_copy(layout, b, a)):
             b = -1
         if b >= 0:
@@ -270,16 +289,20 @@ def run_steps(
             if gain + slack > 0:
                 _make_swap(layout, a, b, tiles_a, tiles_b)
                 gained += gain
-                if has_copies:
-                    layout.place[layout.order[a]], layout.place[layout.order[b]] = a, b
-        a = a + 1 if a + 1 < length else 0
+                _copy_to_batch(layout, b, member)
+                if partner >= 0:
+                    _copy_to_batch(layout, a, partner)
+        turn, member = turn + 1, member + 1 if member + 1 < batch_size else 0
+        if turn == length:
+            sweep, turn, member = sweep + 1, 0, 0
+            units = layout.batches[sweep % len(layout.batches)]
         temperature = temperature * cooling if temperature > _FROZEN else 0.0
     return gained
 
 
 @kernel
-def measure_forces(layout: Layout, start: int, stop: int, reference: int, pulls: NDArray) -> None:
-    """Fill in the forces and spacings of some positions.
+def measure_ideals(layout: Layout, start: int, stop: int, reference: int, pulls: NDArray) -> None:
+    """Fill in the ideal forces and the spacings of the units at some positions.
 
     The first `reference` positions of the start order, being well spread, stand for the
     population. `pulls` is scratch with a lane for each.
@@ -290,8 +313,7 @@ def measure_forces(layout: Layout, start: int, stop: int, reference: int, pulls:
     zero, never, lanes = splat(0), splat(np.inf), lane_numbers()
     for position in range(start, stop):
         unit = layout.order[position]
-        for side in range(2):
-            _read_point(layout, values, position, side)
+        _read_point(layout, values, position, _FIRST)
         nearest, spacing, windows, seen = never, 0.0, 0, 0
         for tile in range(tile_count):
             squares = zero
@@ -309,17 +331,29 @@ def measure_forces(layout: Layout, start: int, stop: int, reference: int, pulls:
                     windows += 1
                 nearest, seen = never, 0
         layout.spacing[unit] = spacing / windows if windows else 1.0
+        for j in range(variable_count):
+            value, ideal = splat(points[0, j]), zero
+            for tile in range(tile_count):
+                offset = value - load(values, (tile * variable_count + j) * LANES)
+                ideal = fma(offset, load(pulls, tile * LANES), ideal)
+            layout.ideal_force[unit, j] = total(ideal)
+
+
+@kernel
+def measure_forces(layout: Layout, start: int, stop: int) -> None:
+    """Fill in the forces of some positions."""
+    values, variable_count = layout.values, layout.values.shape[1]
+    for position in range(start, stop):
+        for side in range(2):
+            _read_point(layout, values, position, side)
         _, count = _weigh_side(layout, _FIRST, position, position)
         for slot in range(0, count * LANES, LANES):
             distances = load(layout.to_leaving, slot)
             store(layout.weights, slot, _pull(layout, load(layout.weights, slot), distances))
         for j in range(variable_count):
-            value, ideal, actual = splat(points[0, j]), zero, zero
-            for tile in range(tile_count):
-                offset = value - load(values, (tile * variable_count + j) * LANES)
-                ideal = fma(offset, load(pulls, tile * LANES), ideal)
+            value, actual = splat(layout.points[0, j]), splat(0)
             for k in range(count):
                 offset = value - load(values, (layout.tiles[0, k] * variable_count + j) * LANES)
                 actual = fma(offset, load(layout.weights, k * LANES), actual)
-            layout.ideal_force[unit, j] = total(ideal)
-            layout.force[position >> 4, j, position & 15] = total(actual - ideal)
+            ideal = layout.ideal_force[layout.order[position], j]
+            layout.force[position >> 4, j, position & 15] = total(actual) - ideal

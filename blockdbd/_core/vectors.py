@@ -2,8 +2,6 @@
 
 These are plain LLVM vectors, which the compiler lowers to AVX-512, AVX2, SSE or NEON.
 Vectors take ``+ - * /``. Nothing is reassociated, so results never depend on alignment.
-
-Numba's cache does not see edits to this file: delete ``__pycache__`` after changing it.
 """
 
 import operator

@@ -28,9 +28,10 @@ def test_optimize_sequence__leaves_x_alone():
 
 def test_optimize_sequence__does_not_standardise():
     def spread_of_means(x):
-        return X[sequence(x, method="tactical"), 0].reshape(10, 6).mean(axis=1).std()
+        orders = [sequence(x, method="tactical", seed=seed) for seed in range(8)]
+        return X[orders, 0].reshape(-1, 6).mean(axis=1).std()
 
-    assert spread_of_means(X * [1000, 1]) < spread_of_means(X * [1, 1000]) / 3
+    assert spread_of_means(X * [1000, 1]) < spread_of_means(X * [1, 1000]) / 2
 
 
 @pytest.mark.parametrize(

@@ -129,9 +129,10 @@ def test_anneal__cools_and_ends_with_descent(iterations, monkeypatch):
 
 
 def test_anneal__curve_follows_the_run():
-    x, schedule = uniform(), {"temperature": 0.0, "cooling": 1.0}
-    whole, quarter = (run(x, 20, iterations=steps, **schedule) for steps in (1600, 400))
-    assert whole.steps[4] == 400
+    x, schedule = uniform(400, 5), {"temperature": 0.0, "cooling": 1.0}
+    # Both runs pause for nudges every 2,000 steps.
+    whole, quarter = (run(x, 20, iterations=steps, **schedule) for steps in (8000, 2000))
+    assert whole.steps[4] == 2000
     assert whole.mean_distance[4] == pytest.approx(quarter.mean_distance[-1], 1e-7)
     assert whole.mean_distance[4] < whole.mean_distance[-1] - 1e-4
 

@@ -1,12 +1,12 @@
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 from blockdbd._core import swaps
-from blockdbd._core.annealing import exponential_noise, prepare
+from blockdbd._core.annealing import exponential_noise, prepare, run_nudges
 from blockdbd._core.repulsion import mean_window_distance
 
 
@@ -62,7 +62,7 @@ def test_mean_window_distance__long_windows_in_many_calls(tactical, monkeypatch)
 @given(sequences(), st.data())
 def test_swap__gain_equals_brute_force(sequence, data):
     x, order, n, tactical = sequence
-    layout = prepare(x, order, n, tactical)
+    layout = prepare(x, order, n, tactical, np.random.default_rng(0))
     before = brute_repulsion(x, order, n, tactical)
     for _ in range(3):
         a = data.draw(st.integers(0, len(x) - 1))
@@ -81,7 +81,7 @@ def test_swap__the_balance_term_is_a_penalty_on_the_windows_sums():
         sums = x[order].reshape(3, 20, 3).sum(axis=1)
         return brute_repulsion(x, order, 20, True) - 0.2 * (sums**2).sum()
 
-    layout, before = prepare(x, order, 20, True, 0.2), objective()
+    layout, before = prepare(x, order, 20, True, np.random.default_rng(0), 0.2), objective()
     order[[3, 47]] = order[[47, 3]]
     assert swap(layout, 3, 47) == pytest.approx(objective() - before, abs=1e-3)
 
@@ -89,10 +89,37 @@ def test_swap__the_balance_term_is_a_penalty_on_the_windows_sums():
 @given(sequences(), st.sampled_from([0.0, 1.0, 1e6]))
 def test_run_steps__keeps_gain_values_and_forces_true(sequence, temperature):
     x, order, n, tactical = sequence
-    layout = prepare(x, order, n, tactical)
+    layout = prepare(x, order, n, tactical, np.random.default_rng(0))
     noise = exponential_noise(np.random.default_rng(0))
     gain = swaps.run_steps(layout, 0, 200, temperature, 1.0, noise, 1)
+    check_layout(layout, sequence, gain, temperature)
 
+
+@given(sequences(), st.sampled_from([0.0, 1.0, 1e6]))
+def test_run_nudges__keeps_gain_values_and_forces_true(sequence, temperature):
+    x, order, n, _ = sequence
+    assume(1 < n < len(x))
+    rng = np.random.default_rng(0)
+    layout = prepare(x, order, n, False, rng)
+    gain = run_nudges(layout, 3, temperature, exponential_noise(rng), rng)
+    assert gain == pytest.approx(
+        brute_repulsion(x, layout.order, n, False) - brute_repulsion(x, order, n, False), abs=0.01
+    )
+    check_layout(layout, (x, order, n, False), gain, temperature)
+
+
+def test_run_nudges__never_brings_copies_into_one_window():
+    owners, rng = np.repeat(np.arange(20), 3), np.random.default_rng(0)
+    start = np.arange(60).reshape(20, 3).T.ravel()
+    layout = prepare(rng.random((20, 2))[owners], start, 17, False, rng, owners=owners)
+    run_nudges(layout, 300, 1.0, exponential_noise(rng), rng)
+    assert (layout.order != start).any()
+    assert all(len(set(owners[layout.order[each]])) == 17 for each in windows(60, 17, False))
+
+
+def check_layout(layout, sequence, gain, temperature):
+    x, _, n, tactical = sequence
+    assert layout.order[layout.place].tolist() == list(range(len(x)))
     assert sorted(layout.order) == list(range(len(x)))
     change = brute_repulsion(x, layout.order, n, tactical) - brute_repulsion(*sequence)
     assert gain == pytest.approx(change, abs=1e-4 * n**2)

@@ -24,7 +24,7 @@ x = rng.random((203, 5))
 order = start.start_order(x, 29, rng)
 errors = []
 for n, tactical in [(29, False), (150, False), (29, True)]:
-    layout = annealing.prepare(x, order, n, tactical)
+    layout = annealing.prepare(x, order, n, tactical, rng)
     gain = swaps.run_steps(layout, 0, 3000, 0.0, 1.0, annealing.exponential_noise(rng), 1)
     before, after = (repulsion.mean_window_distance(x, o, n, tactical=tactical)
                      for o in (order, layout.order))

@@ -39,6 +39,7 @@ def optimise(plan: Plan, stratum: int) -> Optimised:
         tactical=step > 1,
         rng=rng,
         iterations=settings.iterations,
+        effort=sizes.annealing_effort(stratum_count(plan), tactical=step > 1),
         temperature=settings.temperature,
         cooling=settings.cooling,
         balance=_TACTICAL_BALANCE if step > 1 else 0.0,
