@@ -7,6 +7,10 @@ from blockdbd._core.kdorder import kd_order
 
 #: Halving is better balanced than a systematic step, so the step is made this much finer.
 _SPARE_HALVINGS = 2
+#: Early halvings hardly disturb the balance. So only these last ones pair the nearest neighbours.
+_FINE_HALVINGS = 2
+#: The early ones work inside coarse cells, and leave about this many rows in each.
+_ROWS_A_COARSE_CELL = 16
 
 
 def thin(points: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -17,14 +21,16 @@ def thin(points: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
     count = len(points)
     if size == count:
         return np.arange(count)
-    stepped_size = size << ((count // size).bit_length() - 1)
-    order = kd_order(points, 2)
+    halvings = (count // size).bit_length() - 1
+    stepped_size = size << halvings
+    early = halvings - _FINE_HALVINGS if halvings > _FINE_HALVINGS + 1 else 0
+    order = kd_order(points, _ROWS_A_COARSE_CELL << early if early else 2)
     # In whole numbers, each position is hit by exactly `stepped_size` of the `count` starts.
     kept = order[(rng.integers(count) + np.arange(stepped_size) * count) // stepped_size]
-    while len(kept) > size:
-        halves = _split_pairs(points, kept, rng.random(len(kept) // 2) < 0.5)
-        # This fair coin alone makes the probability one half, however the pairs were split.
-        kept = halves[rng.integers(2)]
+    for done in range(halvings):
+        if early and done == early:
+            kept = kept[kd_order(points.take(kept, axis=0), 2)]
+        kept = kept[_halve(points.take(kept, axis=0), rng)]
     return kept
 
 
@@ -44,21 +50,25 @@ def thin_by_mass(
     for _ in range(halvings):
         # A row's copies pair with each other first, so that it keeps half of them.
         odd = np.flatnonzero(copies % 2)
-        halves = _split_pairs(
-            points[order[odd]], np.arange(len(odd)), rng.random(len(odd) // 2) < 0.5
-        )
         copies //= 2
-        copies[odd[halves[rng.integers(2)]]] += 1
+        copies[odd[_halve(points.take(order[odd], axis=0), rng)]] += 1
     return copies[np.argsort(order)]
 
 
+def _halve(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Choose one row of each consecutive pair."""
+    halves = _split_pairs(points, rng.random(len(points) // 2) < 0.5)
+    # This fair coin alone makes the probability one half, however the pairs were split.
+    return halves[rng.integers(2)]
+
+
 @kernel
-def _split_pairs(points: np.ndarray, order: np.ndarray, flipped: np.ndarray) -> np.ndarray:
+def _split_pairs(points: np.ndarray, flipped: np.ndarray) -> np.ndarray:
     """Part each pair of neighbours, so that the two halves' running sums stay close."""
     halves = np.empty((2, len(flipped)), np.int64)
     lead = np.zeros(points.shape[1])
     for pair in range(len(flipped)):
-        first, second = order[2 * pair], order[2 * pair + 1]
+        first, second = 2 * pair, 2 * pair + 1
         growth = 0.0
         for axis in range(len(lead)):
             growth += lead[axis] * (points[first, axis] - points[second, axis])

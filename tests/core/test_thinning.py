@@ -21,7 +21,9 @@ class ScriptedChoices:
         return np.random.default_rng(size).random(size)
 
 
-@pytest.mark.parametrize(("count", "size"), [(2, 1), (7, 6), (13, 3), (40, 5), (57, 4), (31, 1)])
+@pytest.mark.parametrize(
+    ("count", "size"), [(2, 1), (7, 6), (13, 3), (40, 5), (57, 4), (31, 1), (70, 2)]
+)
 def test_thin__exact_probability_over_all_outcomes(count, size):
     points = np.round(np.random.default_rng(count).exponential(size=(count, 2)))
     probe = ScriptedChoices(itertools.repeat(0))
