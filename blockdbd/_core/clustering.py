@@ -1,20 +1,17 @@
-"""Fit the tree of centres to a pilot sample, with k-means at each node."""
+"""Fit the tree of centres to a pilot sample, with MiniBatchKMeans at each node."""
 
 import math
+import warnings
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from blockdbd._core.allocation import apportion
+from blockdbd._core.one_thread import one_thread
 from blockdbd._core.tree import Tree
 
 _MOST_BRANCHES = 16
-#: Centres are seeded from, and then fitted to, at most this many points for each.
-_SEEDING_POINTS = 100
-_FITTING_POINTS = 2_000
-_SEED_TRIALS = 5
-_MOST_ROUNDS = 30
 
 
 @dataclass(frozen=True)
@@ -68,45 +65,20 @@ def _split(
     if min(count, len(points)) == 1 or (points == points[0]).all():
         return points.mean(axis=0, keepdims=True, dtype=np.float32), [points]
     centres = _k_means(points, min(count, len(points)), rng)
-    labels = _nearest(np.ascontiguousarray(points.T), centres)
+    flat = Tree(np.zeros(len(centres), np.int64), centres, -1 - np.arange(len(centres)))
+    labels = flat.clusters(np.ascontiguousarray(points.T), np.zeros(len(points)))
     used = np.unique(labels)
     return centres[used], [points[labels == label] for label in used]
 
 
-def _nearest(by_axis: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    flat = Tree(np.zeros(len(centres), np.int64), centres, -1 - np.arange(len(centres)))
-    return flat.clusters(by_axis, np.zeros(by_axis.shape[1], np.int32))
-
-
 def _k_means(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Lloyd's algorithm. Importing scikit-learn's would take longer than all the fits."""
-    by_axis = points[rng.permutation(len(points))[: _FITTING_POINTS * count]].T.copy()
-    exact = by_axis.astype(np.float64)
-    centres = _seeds(exact[:, : _SEEDING_POINTS * count], count, rng)
-    if len(centres) < count:  # Those points were tied, but the rest may differ.
-        centres = _seeds(points.T.astype(np.float64), count, rng)
-    for _ in range(_MOST_ROUNDS):
-        labels, before = _nearest(by_axis, centres).astype(np.intp), centres.copy()
-        sizes = np.bincount(labels, minlength=len(centres))[:, None]
-        sums = np.transpose([np.bincount(labels, axis, len(centres)) for axis in exact])
-        np.divide(sums, sizes, out=centres, where=sizes > 0)
-        if (centres == before).all():
-            break
-    return centres
+    # Imported here, as it takes a second and only one task in a build needs it.
+    from sklearn.cluster import MiniBatchKMeans
+    from sklearn.exceptions import ConvergenceWarning
 
-
-def _seeds(by_axis: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Greedy k-means++: each centre is the best of a few points that lie far from the others."""
-
-    def squares_to(point: int) -> np.ndarray:
-        return ((by_axis - by_axis[:, point, None]) ** 2).sum(axis=0)
-
-    chosen = [int(rng.integers(by_axis.shape[1]))]
-    squares = squares_to(chosen[0])
-    while len(chosen) < count and squares.any():
-        trials = rng.choice(len(squares), _SEED_TRIALS, p=squares / squares.sum())
-        outcomes = np.minimum(squares, [squares_to(trial) for trial in trials])
-        best = outcomes.sum(axis=1).argmin()
-        chosen.append(trials[best])
-        squares = outcomes[best]
-    return np.ascontiguousarray(by_axis[:, chosen].T, np.float32)
+    model = MiniBatchKMeans(
+        count, n_init=3, compute_labels=False, random_state=int(rng.integers(2**32))
+    )
+    with one_thread(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return model.fit(points).cluster_centers_.astype(np.float32)

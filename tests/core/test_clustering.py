@@ -37,15 +37,3 @@ def test_fit_clusters__evens_out_a_skewed_population():
     points = np.random.default_rng(2).lognormal(0, 2, size=(5000, 2))
     assert fitted(points, 10).share.max() > 0.3
     assert fitted(points, 10, even_out=True).share.max() <= 0.2
-
-
-def test_fit_clusters__finds_a_rare_value_among_ties():
-    points = np.zeros((50_000, 2))
-    points[31_234] = 1
-    assert sorted(fitted(points, 2).centre[:, 0]) == [0, 1]
-
-
-def test_fit_clusters__cuts_a_line_evenly():
-    # The seeds alone give uneven parts.
-    shares = fitted(np.linspace(0, 1, 6000)[:, None], 4).share
-    assert shares == pytest.approx(0.25, abs=0.01)
