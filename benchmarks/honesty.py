@@ -69,13 +69,13 @@ QUANTITIES = {"total": ("total", "all"), "ratio": ("ratio", "all"), "domain": ("
 VARIANCES = ["local", "residual", "stratified"]
 
 
-def prepare(name, options):
+def prepare(name, data, n):
     population, design = DESIGNS[name]
     paths, aux, target, measure = POPULATIONS[population]
 
     def held(**more):
-        request = {"n": options.n, "aux": aux, "carried": [target], "seed": 0, **more}
-        job = Job.open([options.data / path for path in paths], **request)
+        request = {"n": n, "aux": aux, "carried": [target], "seed": 0, **more}
+        job = Job.open([data / path for path in paths], **request)
         return replace(job, frame=load_population(job, target, 10**7).frame)
 
     plain = held()
@@ -83,14 +83,47 @@ def prepare(name, options):
     return held(**design) if design else plain, field.astype(float)
 
 
-def trials(name, method, seeds, options):
-    job, field = prepare(name, options)
-    truths = field.y.sum(), field.y.sum() / field.per.sum(), field.y @ field.domain
-    warnings.simplefilter("ignore")  # Of few hits. The intervals are counted all the same.
-    found = []
+def designs(job, seeds, **settings):
     for seed in seeds:
-        settings = replace(job.settings, seed=seed, method=method)
-        design = Design(*build_in_memory(replace(job, settings=settings), Threads(1), no_bars))
+        seeded = replace(job, settings=replace(job.settings, seed=seed, **settings))
+        yield Design(*build_in_memory(seeded, Threads(1), no_bars))
+
+
+def in_parallel(builds, trials, *arguments):
+    """Give the rows that `trials` yields for the seeds of all the builds."""
+
+    def share(seeds):
+        warnings.simplefilter("ignore")  # Of few hits. The intervals are counted all the same.
+        return list(trials(seeds, *arguments))
+
+    cores = dask.system.CPU_COUNT
+    tasks = [dask.delayed(share)(range(first, builds, cores)) for first in range(cores)]
+    return [
+        row for part in dask.compute(*tasks, scheduler="processes", chunksize=1) for row in part
+    ]
+
+
+def scored(estimates, truth):
+    """The relative error and variance of the first estimate, and whether its interval covers."""
+    row = estimates.iloc[0]
+    return row.estimate / truth - 1, (row.se / truth) ** 2, row.ci_low <= truth <= row.ci_high
+
+
+def scores(found):
+    """From rows of a label, a build's seed, and what `scored` gives."""
+    found = pd.DataFrame(found, columns=["label", "seed", "error", "claimed", "covers"])
+    for label, own in found.groupby("label", sort=False):
+        errors, mse = own.groupby("seed").error.mean(), (own.error**2).mean()
+        yield (
+            f"{label} | {errors.mean():+.2%} ± {errors.sem():.2%} | {np.sqrt(mse):.2%} | "
+            f"{own.covers.mean():.1%} | {own.claimed.mean() / mse:.2f}"
+        )
+
+
+def trials(seeds, name, method, options):
+    job, field = prepare(name, options.data, options.n)
+    truths = field.y.sum(), field.y.sum() / field.per.sum(), field.y @ field.domain
+    for seed, design in zip(seeds, designs(job, seeds, method=method), strict=True):
         for draw in range(options.draws):
             sample = design.draw(draw)
             plots = sample._drawn.inside
@@ -103,24 +136,16 @@ def trials(name, method, seeds, options):
                 rows = sample.estimate(
                     sheet, "y", per="per", by="domain", variance=variance, id="key"
                 )
-                rows = dict(zip(zip(rows.statistic, rows.domain), rows.itertuples()))  # noqa: B905
                 for (quantity, key), truth in zip(QUANTITIES.items(), truths, strict=True):
-                    row = rows[key]
-                    error, covers = row.estimate / truth - 1, row.ci_low <= truth <= row.ci_high
-                    found.append((quantity, variance, seed, error, (row.se / truth) ** 2, covers))
-    return pd.DataFrame(
-        found, columns=["quantity", "variance", "seed", "error", "claimed", "covers"]
-    )
+                    own = rows[(rows.statistic == key[0]) & (rows.domain == key[1])]
+                    yield quantity, variance, seed, *scored(own, truth)
 
 
 def rows(name, method, options):
-    tasks = [
-        dask.delayed(trials)(
-            name, method, range(first, min(first + options.chunk, options.builds)), options
-        )
-        for first in range(0, options.builds, options.chunk)
-    ]
-    found = pd.concat(dask.compute(*tasks, scheduler="processes", chunksize=1))
+    found = pd.DataFrame(
+        in_parallel(options.builds, trials, name, method, options),
+        columns=["quantity", "variance", "seed", "error", "claimed", "covers"],
+    )
     found["square"] = found.error**2
     builds = found.groupby(["quantity", "variance", "seed"]).mean()
     for quantity in QUANTITIES:
@@ -146,7 +171,6 @@ def main():
     parser.add_argument("--builds", type=int, default=1000)
     parser.add_argument("--draws", type=int, default=2, help="from each build")
     options, began = parser.parse_args(), time.monotonic()
-    options.chunk = -(-options.builds // dask.system.CPU_COUNT)
     header = "Population | Method | Quantity | Bias | RMSE | "
     header += " | ".join(f"Cover, {each} | Variance / MSE" for each in VARIANCES) + " | MSE ±"
     cases = ((name, method) for name in options.populations for method in ("circular", "tactical"))

@@ -38,7 +38,7 @@ import blockdbd
 HEIGHT, WIDTH, TILE = 2560, 4096, 512
 MOSAICS = {7: (1, 1), 8: (5, 2), 9: (12, 8), 10: (31, 31)}
 SECTIONS = ["raster", "workers", "draw", "parquet", "layouts", "strata", "all", "designs"]
-SECTIONS += ["once", "crs", "csv", "cluster"]
+SECTIONS += ["once", "crs", "csv", "adopt", "cluster"]
 #: Runs the command, and reports each stage's time, and the bytes that it read: from all files, and
 #: of those from its own staged ones.
 TIMED_COMMAND = """
@@ -118,6 +118,14 @@ class Data:
                 with rasterio.open(path, "w", **grid) as file:
                     file.write((rows[:, None] & cols) * (1 + np.cumsum(cols) % 3).astype("u1"), 1)
         return paths
+
+    def plots(self, power, count=100_000):
+        down, across = MOSAICS[power]
+        x, y, volume = np.random.default_rng(2).random((3, count))
+        columns = {"x": x * across * WIDTH * 10, "y": 7e6 - y * down * HEIGHT * 10}
+        path = self.folder / f"plots{power}.csv"
+        pyarrow.csv.write_csv(pa.table({"plot": range(count), **columns, "volume": volume}), path)
+        return path
 
     def csv(self):
         path = self.folder / "rows.csv"
@@ -213,7 +221,9 @@ class Benchmark:
         store = self.data.folder / f"{source.stem}_{n}.zarr"
         shutil.rmtree(store, ignore_errors=True)
         seed = () if "--seed" in flags else ("--seed", 1)
-        arguments = ["design", source, "-n", n, *seed, "-o", store, *flags]
+        return self.timed(store, "design", source, "-n", n, *seed, "-o", store, *flags)
+
+    def timed(self, store, *arguments):
         command, began = (
             [sys.executable, "-c", TIMED_COMMAND, *map(str, arguments)],
             time.perf_counter(),
@@ -306,6 +316,23 @@ class Benchmark:
 
     def csv(self):
         self.show("Text, n = 10,000", [self.row("CSV", self.data.csv(), 10_000)])
+
+    def adopted(self, power):
+        source, store = self.data.raster(power), self.data.folder / f"adopted{power}.zarr"
+        shutil.rmtree(store, ignore_errors=True)
+        plots = self.data.plots(power)
+        return self.timed(store, "adopt", plots, "--population", source, "-o", store)
+
+    def against_a_read(self, work, run):
+        units, read = read_once(self.data.raster(9))
+        print(
+            f"\n{work} on {units:,} pixels: {run.seconds:.1f} s, {run.seconds / read:.2f} times "
+            f"the read of {read:.1f} s, in {run.gib:.2f} GiB."
+        )
+
+    def adopt(self):
+        self.adopted(7)
+        self.against_a_read("Adopting 100,000 plots", self.adopted(9))
 
     def cluster(self):
         from distributed import LocalCluster

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from blockdbd import metrics
+    from blockdbd._api.adopt import adopt_sample
     from blockdbd._api.build import build_design
     from blockdbd._api.design import Design, open_design
+    from blockdbd._api.records import open_sample
     from blockdbd._api.sample import Sample
     from blockdbd._api.sequence import optimize_sequence
     from blockdbd._errors import BlockdbdError, BlockdbdWarning
@@ -18,10 +20,12 @@ __all__ = [
     "BlockdbdWarning",
     "Design",
     "Sample",
+    "adopt_sample",
     "build_design",
     "local_mean_variance",
     "metrics",
     "open_design",
+    "open_sample",
     "optimize_sequence",
 ]
 
@@ -31,9 +35,11 @@ _HOMES = {
     "BlockdbdWarning": "_errors",
     "Design": "_api.design",
     "Sample": "_api.sample",
+    "adopt_sample": "_api.adopt",
     "build_design": "_api.build",
     "local_mean_variance": "_estimation.local_mean",
     "open_design": "_api.design",
+    "open_sample": "_api.records",
     "optimize_sequence": "_api.sequence",
 }
 

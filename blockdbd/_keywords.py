@@ -2,7 +2,7 @@
 
 import re
 
-_SWITCHES = {"overwrite": "overwrite=True", "per-hectare": "per_hectare=True"}
+_SWITCHES = {"overwrite": "overwrite=True", "per-hectare": "per_hectare=True", "with": "with_="}
 _FLAG = r"(?:--[a-z]+(?:-[a-z]+)*|-n)"
 _PARTS = re.compile(
     # A user's own text stands in quotes, and stays as it is. So does a whole command.

@@ -87,6 +87,8 @@ class Schema:
     #: Where the units are tracts. The grid and the coordinates are then those of their anchors.
     tract: Tract | None = None
     pixels: "Schema | None" = None
+    #: Whether the store holds plots that were drawn elsewhere, in place of sequences.
+    is_adopted: bool = False
 
     @property
     def of_plots(self) -> "Schema":

@@ -1,5 +1,7 @@
+import warnings
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
@@ -32,3 +34,23 @@ def run(tmp_path, monkeypatch):
         return result
 
     return run_command
+
+
+@pytest.fixture
+def inventory(shared):
+    """Read one of the reference inventories, or the results of other software on it."""
+    return lambda name: pd.read_csv(shared / f"reference/inventory/{name}.csv")
+
+
+@pytest.fixture
+def estimated():
+    """Estimate, and give the figures by (variable, statistic, domain), and the warnings' text."""
+
+    def estimate(sample, *arguments, **options):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            table = sample.estimate(*arguments, **{"variance": "stratified"} | options)
+        rows = {(row.variable, row.statistic, row.domain): row for row in table.itertuples()}
+        return rows, "\n".join(str(each.message) for each in caught)
+
+    return estimate

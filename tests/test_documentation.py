@@ -56,6 +56,7 @@ def readme(tmp_path_factory):
     [
         ("forest-inventory", "total_change"),
         ("tracts", "mature"),
+        ("existing-plots", "enlarged by 100"),
         ("area-estimation", "producers_accuracy"),
         ("cluster", "optimise  lacks"),
     ],

@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from blockdbd._api.sample import Sample
+from blockdbd._errors import BlockdbdError
+from blockdbd._fieldwork.adopted import Adopted
 from blockdbd._fieldwork.drawn import draw, warn_of_shortfalls
+from blockdbd._fieldwork.more import checked_more, enlarged
 from blockdbd._fieldwork.units import strata_table
 from blockdbd._keywords import with_keywords
 from blockdbd._locations import Location
@@ -52,7 +55,12 @@ class Design:
         return strata_table(self._catalog)
 
     def draw(
-        self, seed: int | None = None, *, panels: int | None = None, reserves: int | None = None
+        self,
+        seed: int | None = None,
+        *,
+        panels: int | None = None,
+        reserves: int | None = None,
+        more: Any = None,
     ) -> Sample:
         """Draw a sample: one uniform start in each stratum, and the window that follows it.
 
@@ -66,8 +74,15 @@ class Design:
             Split the same sample into this many panels, each a probability sample.
         reserves : int, optional
             Add this many ordered replacement plots in each stratum, with weight 0.
+        more : int, dict, table or list of them, optional
+            Enlarge the draw that the other arguments give: by this many units over the whole, or
+            by a number for some of your own strata. A larger `more` keeps the plots of a smaller.
         """
+        if more is not None and seed is None and not self._catalog.adopted:
+            raise BlockdbdError("--more enlarges an earlier draw. Give that draw's --seed.")
         drawn = draw(self._catalog, self._sequences, seed, panels, reserves)
+        if more is not None:
+            drawn = enlarged(drawn, checked_more(self._catalog, more))
         warn_of_shortfalls(drawn)
         return Sample(drawn)
 
@@ -75,6 +90,8 @@ class Design:
         """Draw the map of strata, and the annealing curve."""
         from blockdbd._output.report.plots import design_figure
 
+        if self._catalog.adopted:
+            return Sample(Adopted.of(self._catalog, self._sequences)).plot()
         return design_figure(self._catalog, self._sequences)
 
     def write_stratum_map(

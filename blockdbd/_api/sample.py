@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from blockdbd._checks import Names
-from blockdbd._errors import BlockdbdWarning
+from blockdbd._errors import BlockdbdError, BlockdbdWarning
 from blockdbd._fieldwork.drawn import Drawn
 from blockdbd._fieldwork.question import Pairs, Question
 from blockdbd._fieldwork.units import units_table
@@ -24,22 +24,28 @@ _log = logging.getLogger("blockdbd")
 
 
 class Sample:
-    """A probability sample. Get one from `Design.draw`."""
+    """A probability sample. Get one from `Design.draw`, `adopt_sample` or `open_sample`."""
 
     def __init__(self, drawn: Drawn) -> None:
         self._drawn = drawn
 
     @property
-    def seed(self) -> int:
-        """The seed that draws this sample again from the same design."""
-        return self._drawn.options["seed"]
+    def seed(self) -> int | None:
+        """The seed that draws this sample again from the same design. None if it was adopted."""
+        return self._drawn.options.get("seed")
 
     @cached_property
     def units(self) -> pd.DataFrame:
         """A row for each plot: `unit_id`, `stratum`, `inclusion_probability`, `weight`, ..."""
         return units_table(self._drawn)
 
-    def write(self, path: Location, *, overwrite: bool = False) -> None:
+    def write(
+        self,
+        path: Location,
+        *,
+        panel: int | str | Sequence[int | str] | None = None,
+        overwrite: bool = False,
+    ) -> None:
         """Write the units to a file, whole or not at all.
 
         Parameters
@@ -47,10 +53,13 @@ class Sample:
         path : path
             Its ending sets the format: .csv, .parquet, .xlsx, .json, .gpkg, .geojson, .gpx, or
             .ceo.csv for Collect Earth Online.
+        panel : int or list of int, optional
+            Write only these panels, and the reserves.
         overwrite : bool
             Replace a file that holds anything but an earlier list of plots.
         """
-        write_table(self.units, path, overwrite=overwrite, schema=self._drawn.catalog.schema)
+        units = self.units[self._drawn.of_panels(panel)].reset_index(drop=True)
+        write_table(units, path, overwrite=overwrite, schema=self._drawn.catalog.schema)
 
     def estimate(
         self,
@@ -59,19 +68,23 @@ class Sample:
         *,
         by: Names | None = None,
         per: str | None = None,
-        variance: str = "local",
+        variance: str | None = None,
         categorical: Names | None = None,
         map: str | None = None,
         per_hectare: bool = False,
         area: str | float | None = None,
         since: Any = None,
         status: str | None = None,
-        panel: int | Sequence[int] | None = None,
+        panel: int | str | Sequence[int | str] | None = None,
         confidence: float = 0.95,
         id: str | None = None,
         legend: Pairs = None,
         status_words: Pairs = None,
         fixed_domain: str | None = None,
+        per_year: str | None = None,
+        year: str | None = None,
+        with_: Any = None,
+        shares: Sequence[float] | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
@@ -89,8 +102,9 @@ class Sample:
             are crossed.
         per : str, optional
             A column to divide each total by, such as the part of a plot that is forest.
-        variance : "local", "residual" or "stratified"
+        variance : "local", "residual" or "stratified", optional
             The local mean estimator; the same on the residuals of a smooth fit; or the classical.
+            By default "local" for a drawn sample, and "stratified" for an adopted one.
         categorical : str or list of str, optional
             Columns to estimate whose numbers are classes.
         map : str, optional
@@ -117,6 +131,16 @@ class Sample:
         fixed_domain : "latest" or "earlier", optional
             For change, keep each plot in its domain at this visit. By default each visit counts
             a plot in its domain at that time.
+        per_year : str, optional
+            A column of dates. Change is then given a year, by each plot's own interval.
+        year : str, optional
+            The column of years or dates, in a sheet of many years. The table then has a `year`
+            column, with rows for each year and for the moving average over the latest cycle.
+        with_ : pair or list of pairs, optional
+            Another independent `Sample` of the same frame, and its field sheet. `since` is then a
+            list, with a sheet for each sample.
+        shares : list of float, optional
+            How much each of the joined samples counts. By default its effective size.
         encoding, decimal, sheet : str, optional
             A text file's encoding and decimal mark, if it does not show them; a workbook's sheet.
 
@@ -150,11 +174,14 @@ class Sample:
             legend=legend,
             status_words=status_words,
             fixed_domain=fixed_domain,
+            per_year=per_year,
+            year=year,
+            shares=shares,
             encoding=encoding,
             decimal=decimal,
             sheet=sheet,
         )
-        found = answer(self._drawn, field, question)
+        found = answer(self._joined(field, with_), question)
         for notice in found.notices:
             _log.info("%s", with_keywords(notice))
         for adjustment in found.adjustments:
@@ -173,13 +200,26 @@ class Sample:
         """
         from blockdbd._fieldwork.answers import answer
 
-        return answer(self._drawn, field, Question(y, **options)).variance_parts
+        samples = self._joined(field, options.pop("with_", None))
+        return answer(samples, Question(y, **options)).variance_parts
 
     def plot(self) -> "Figure":
         """Draw the plots on the map of strata, and each variable against the population's."""
         from blockdbd._output.report.plots import sample_figure
 
         return sample_figure(self._drawn)
+
+    def _joined(self, field: Any, others: Any) -> list[tuple[Drawn, Any]]:
+        is_pair = isinstance(others, list | tuple) and others and isinstance(others[0], Sample)
+        pairs = [] if others is None else [others] if is_pair else others
+        if not isinstance(pairs, list | tuple) or not all(
+            isinstance(each, list | tuple) and len(each) == 2 and isinstance(each[0], Sample)
+            for each in pairs
+        ):
+            raise BlockdbdError(
+                "with_= takes a Sample and its field sheet, or a list of such pairs."
+            )
+        return [(self._drawn, field), *((sample._drawn, sheet) for sample, sheet in pairs)]
 
     def __len__(self) -> int:
         return len(self._drawn.unit)

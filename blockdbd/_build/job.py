@@ -1,11 +1,12 @@
 """A population, and the design that is wanted of it."""
 
 from collections.abc import Mapping
-from dataclasses import MISSING, asdict, dataclass, fields, replace
+from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from importlib.metadata import version
 from typing import Any, Self
 
 from blockdbd._build.allocation_option import checked_allocation, is_table
+from blockdbd._build.parts.finder import Sought
 from blockdbd._build.plan import Plan
 from blockdbd._build.settings import Settings
 from blockdbd._frames.interface.frame import Frame
@@ -17,9 +18,9 @@ from blockdbd._store.staging import Staging
 
 #: What each option is when the user leaves it out.
 DEFAULTS: Request = {
-    field.name: field.default
-    for field in (*fields(Settings), *fields(Selection))
-    if field.default is not MISSING
+    each.name: each.default
+    for each in (*fields(Settings), *fields(Selection))
+    if each.default is not MISSING
 }
 
 
@@ -30,6 +31,9 @@ class Job:
     settings: Settings
     seed_was_given: bool
     ledger: Ledger
+    sought: Sought | None = None
+    #: For plots that are adopted: what else sets the result.
+    adoption: Request = field(default_factory=dict)
 
     @classmethod
     def open(cls, source: Any, **options: Any) -> Self:
@@ -53,6 +57,7 @@ class Job:
         return {
             **asdict(self.settings),
             **self.selection.to_json(),
+            **self.adoption,
             "source": fingerprint,
             "version": version("blockdbd"),
         }
@@ -60,7 +65,8 @@ class Job:
     def plan(self, staging: Staging, request: Request) -> Plan:
         frame, settings = self.frame, replace(self.settings, seed=request["seed"])
         provenance = Provenance(request, frame.sources, frame.notices)
-        return Plan(staging, settings, frame.schema, frame.partition_count, provenance, self.ledger)
+        shape = frame.schema, frame.partition_count
+        return Plan(staging, settings, *shape, provenance, self.ledger, sought=self.sought)
 
 
 def _refuse_unknown(options: Mapping[str, Any]) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeVar, cast
 
 from blockdbd._build import sizes
+from blockdbd._build.parts.finder import Finder, Sought
 from blockdbd._build.parts.pilot import Pilot, SizedPilot
 from blockdbd._build.results import StageResult
 from blockdbd._build.settings import Settings
@@ -52,6 +53,8 @@ class Plan:
     share_read: float = 1
     #: A sketch's patches, over the number that it needs.
     surplus: float = 1
+    #: Plots to find, where the population is only read and nothing is designed.
+    sought: Sought | None = None
 
     @property
     def merges_partitions(self) -> bool:
@@ -91,6 +94,8 @@ class Plan:
 
     def empty_pilots(self) -> dict[str, Pilot]:
         schema, seed, size = self.schema, self.settings.seed, sizes.pilot_size(self.settings)
+        if self.sought:
+            return self.fill_pilot() | {"sought": Finder(self.sought, schema)}
         pilots = {"units": Pilot(seed, size, schema.stratify_by)}
         if schema.size:
             pilots["sized"] = SizedPilot(seed, size, schema)

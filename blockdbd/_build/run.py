@@ -2,7 +2,7 @@
 
 import logging
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from blockdbd._build.job import DEFAULTS, Job
@@ -32,16 +32,29 @@ def claim_store(job: Job, place: Place, *, overwrite: bool) -> Plan | None:
 
 
 def build_in_store(job: Job, place: Place, runner: Runner, bars: Bars, *, overwrite: bool) -> None:
+    def build(plan: Plan) -> None:
+        resumed = any(plan.staging.finished(each.stage) for each in (Scanned, Stratified))
+        _log.info("%s with seed %d.", "Resuming" if resumed else "Building", plan.settings.seed)
+        _run_stages(plan, job.frame, list(STAGES), runner, bars)
+
+    in_store(job, place, build, overwrite=overwrite)
+
+
+def build_in_memory(job: Job, runner: Runner, bars: Bars) -> tuple[Catalog, Rows]:
+    with in_scratch(job, runner) as plan:
+        _run_stages(plan, job.frame, [*list(STAGES)[:-1], merged(Optimised)], runner, bars)
+        return gather_catalog(plan), Rows.join(list(sequences(plan)))
+
+
+def in_store(job: Job, place: Place, work: Callable[[Plan], None], *, overwrite: bool) -> None:
     plan = claim_store(job, place, overwrite=overwrite)
     if plan is None:
         _log.info("The store already holds this design. --overwrite builds it afresh.")
         return
-    resumed = any(plan.staging.finished(each.stage) for each in (Scanned, Stratified))
-    _log.info("%s with seed %d.", "Resuming" if resumed else "Building", plan.settings.seed)
     for repairs_left in reversed(range(_MOST_REPAIRS + 1)):
         try:
             with ending_build(place, plan.staging, plan.provenance.request, finishes=True):
-                _run_stages(plan, job.frame, list(STAGES), runner, bars)
+                work(plan)
             return
         except LostWorkError:
             if not repairs_left:
@@ -49,12 +62,11 @@ def build_in_store(job: Job, place: Place, runner: Runner, bars: Bars, *, overwr
             _log.info("A staged file is missing or damaged, so its task runs again.")
 
 
-def build_in_memory(job: Job, runner: Runner, bars: Bars) -> tuple[Catalog, Rows]:
+@contextmanager
+def in_scratch(job: Job, runner: Runner) -> Iterator[Plan]:
     with _scratch_storage(runner) as storage:
         claim = stake_claim(storage, {}, take_over=False)
-        plan = job.plan(Staging(storage, claim.build), job.request(None))
-        _run_stages(plan, job.frame, [*list(STAGES)[:-1], merged(Optimised)], runner, bars)
-        return gather_catalog(plan), Rows.join(list(sequences(plan)))
+        yield job.plan(Staging(storage, claim.build), job.request(None))
 
 
 def _run_stages(plan: Plan, frame: Frame, stages: list[str], runner: Runner, bars: Bars) -> None:

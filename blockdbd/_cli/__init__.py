@@ -8,6 +8,7 @@ import warnings
 
 import click
 
+from blockdbd._cli.adopt import adopt
 from blockdbd._cli.batch import batch
 from blockdbd._cli.compare import compare
 from blockdbd._cli.demo import demo
@@ -55,7 +56,7 @@ class _Commands(OrderedGroup):
 
 @click.group(
     cls=_Commands,
-    commands=[design, draw, estimate, report, info, map_strata, compare, batch, demo],
+    commands=[design, draw, adopt, estimate, report, info, map_strata, compare, batch, demo],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="blockdbd", prog_name="blockdbd")

@@ -12,9 +12,9 @@ from blockdbd._cli.options import (
     importing,
     on_terminal,
     population_options,
+    runner_options,
     shape_options,
     store_options,
-    workers_option,
 )
 from blockdbd._errors import BlockdbdWarning
 from blockdbd._locations import redact
@@ -24,8 +24,7 @@ from blockdbd._locations import redact
 @population_options
 @store_options
 @shape_options
-@workers_option
-@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+@runner_options
 def design(source: tuple[str, ...], store: str, **options: Any) -> None:
     """Split a population into strata, order each so that every window mirrors it, and store them.
 

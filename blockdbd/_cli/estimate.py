@@ -13,13 +13,7 @@ from blockdbd._cli.options import (
     replace_option,
     sheet_options,
 )
-from blockdbd._errors import BlockdbdError, BlockdbdWarning, listing
-
-_VARIANCES = {
-    "local": "the local mean variance",
-    "residual": "the local mean variance of residuals",
-    "stratified": "the classical stratified variance",
-}
+from blockdbd._errors import BlockdbdError, BlockdbdWarning
 
 
 def _number_or_name(context: click.Context, option: click.Parameter, text: str | None) -> Any:
@@ -46,7 +40,22 @@ def _number_or_name(context: click.Context, option: click.Parameter, text: str |
 @list_option("--categorical", metavar="A,B", help="Columns to estimate whose numbers are classes.")
 @click.option("--map", metavar="COLUMN", help="A map's classes, to assess against --y.")
 @list_option("--legend", metavar="1=A,2=B|FILE", help="The names of the codes of classes.")
-@click.option("--since", metavar="SHEET", help="An earlier visit's sheet: estimate the change.")
+@click.option(
+    "--since", metavar="SHEET", multiple=True, help="An earlier visit's sheet: estimate the change."
+)
+@click.option("--per-year", metavar="COLUMN", help="Dates: give the change a year, plot by plot.")
+@click.option(
+    "--year", metavar="COLUMN", help="In a sheet of many years: each year, and the moving average."
+)
+@click.option(
+    "--with",
+    "others",
+    nargs=2,
+    multiple=True,
+    metavar="STORE SHEET",
+    help="Join another independent sample of the same frame.",
+)
+@list_option("--shares", metavar="A,B", help="How much each counts. [default: its effective size]")
 @click.option(
     "--fixed-domain",
     type=click.Choice(["latest", "earlier"]),
@@ -65,10 +74,9 @@ def _number_or_name(context: click.Context, option: click.Parameter, text: str |
 @list_option("--panel", metavar="1,2", help="The panels to use. [default: those in the sheet]")
 @click.option(
     "--variance",
-    type=click.Choice(list(_VARIANCES)),
-    default="local",
-    show_default=True,
-    help="The paper's local mean; the same on residuals, which is tighter; or the classical.",
+    type=click.Choice(["local", "residual", "stratified"]),
+    help="The paper's local mean; the same on residuals, which is tighter; or the classical. "
+    "[default: local, and for adopted plots stratified]",
 )
 @click.option(
     "--confidence", type=float, default=0.95, show_default=True, help="The intervals' level."
@@ -93,6 +101,7 @@ def estimate(
     field_sheet: str,
     output: str | None,
     parts_file: str | None,
+    others: tuple[tuple[str, str], ...],
     overwrite: bool,
     **options: Any,
 ) -> None:
@@ -105,7 +114,8 @@ def estimate(
       blockdbd estimate map.zarr reference.csv --y reference --map land_cover
     """
     from blockdbd._api.records import RecordedDesign
-    from blockdbd._fieldwork.answers import answer, is_same_file
+    from blockdbd._fieldwork.answers import answer
+    from blockdbd._fieldwork.campaign import is_same_file
     from blockdbd._fieldwork.question import Question
     from blockdbd._output.files import choose_format, write_table
     from blockdbd._output.printing import estimates_text, variance_text
@@ -114,24 +124,28 @@ def estimate(
     for name in filter(None, (output, parts_file)):
         if name != page:
             choose_format(name)
-        if any(is_same_file(name, each) for each in (field_sheet, options["since"])):
+        if any(
+            is_same_file(name, each)
+            for each in (field_sheet, *options["since"], *dict(others).values())
+        ):
             raise BlockdbdError(f"{name} is a field sheet. Write the results to another file.")
-    draw = {name: options.pop(name) for name in ("seed", "panels", "reserves")}
-    options["panel"] = options["panel"] and _panel_numbers(options["panel"])
-    question, recorded = Question(**options), RecordedDesign(store)
-    sheet = recorded.read_sheet(field_sheet, question)
-    drawn = recorded.drawn_for(sheet, draw, by_panel=bool(options["panel"]))
+    draw = {name: options.pop(name) for name in ("seed", "panels", "reserves", "more")}
+    options["panel"] = options["panel"] and options["panel"].split(",")
+    options["since"] = list(options["since"]) or None
+    question, samples = Question(**options), list[Any]()
+    stores = [RecordedDesign(each) for each in (store, *(pair[0] for pair in others))]
+    for recorded, source in zip(stores, (field_sheet, *(pair[1] for pair in others)), strict=True):
+        sheet = recorded.read_sheet(source, question, is_joined=bool(others))
+        given = dict.fromkeys(draw) if samples else draw
+        by_panel = bool(question.panel or question.year_column)
+        samples.append((recorded.drawn_for(sheet, given, by_panel=by_panel), sheet))
     with _noting_warnings() as cautions:
-        found = answer(drawn, sheet, question)
+        found = answer(samples, question)
     for table, path in ((found.estimates, output), (found.variance_parts, parts_file)):
         if path and path != page:
             write_table(table, path, overwrite=overwrite)
-    is_part = len(found.panels) < drawn.panel_count
-    panels = f"panel{'s' * (len(found.panels) > 1)} {listing(found.panels)} of " * is_part
     notes = [
-        f"From {panels}the draw with seed {drawn.options['seed']}, for a frame of "
-        f"{drawn.catalog.frame_size:,} {'pixels' if drawn.catalog.schema.tract else 'units'}.",
-        f"The intervals are {question.confidence * 100:g}%, from {_VARIANCES[question.variance]}.",
+        *found.basis,
         *["Means are per hectare, and totals are for the whole area."] * question.per_hectare,
         *[f"Each ratio is the total over that of {question.per}."] * bool(question.per),
         *[f"Each plot keeps its domain at the {question.fixed_domain} visit."]
@@ -144,7 +158,7 @@ def estimate(
         from blockdbd._output.report.page import Results
 
         results = Results(found.estimates, notes, cautions)
-        recorded.write_report(page, drawn, results, overwrite=overwrite)
+        stores[0].write_report(page, samples[0][0], results, overwrite=overwrite)
     click.echo("\n".join([estimates_text(found.estimates), "", *notes]))
 
 
@@ -161,9 +175,3 @@ def _noting_warnings() -> Iterator[list[str]]:
     with warnings.catch_warnings():
         warnings.showwarning = note  # type: ignore[assignment]
         yield noted
-
-
-def _panel_numbers(text: str) -> list[int]:
-    if not all(part.strip().isdecimal() for part in text.split(",")):
-        raise BlockdbdError(f"--panel takes numbers, such as 1,2, not {text!r}.")
-    return [int(part) for part in text.split(",")]

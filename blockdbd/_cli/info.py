@@ -27,7 +27,9 @@ def info(store: str, as_json: bool, verify: bool) -> None:
         click.echo(json.dumps(recorded.description(), indent=2))
         return
     click.echo(describe(recorded.stored.catalog))
-    click.echo(f"{'Draws':<12}" + f"\n{'':<12}".join(recorded.draw_lines() or ["none recorded"]))
+    if not recorded.adopted:
+        lines = recorded.draw_lines() or ["none recorded"]
+        click.echo(f"{'Draws':<12}" + f"\n{'':<12}".join(lines))
     strata = recorded.design.strata
     click.echo(f"\n{table_text(strata.head(_MOST_STRATA_SHOWN))}")
     if len(strata) > _MOST_STRATA_SHOWN:

@@ -100,24 +100,7 @@ sheet_options = together(
     ),
 )
 
-population_options = together(
-    click.argument("source", metavar="INPUT...", nargs=-1, required=True),
-    click.option("-n", "n", type=int, required=True, metavar="N", help="The sample size."),
-    list_option(
-        "--aux",
-        metavar="A,B,C",
-        help="The columns or bands to balance on; on a raster, x and y are the coordinates. "
-        "[default: every numeric column but the id, or every band and the coordinates]",
-    ),
-    click.option(
-        "--id", metavar="COLUMN", help="The column that names the units. [default: row from 0]"
-    ),
-    click.option("--seed", type=int, metavar="S", help="[default: generated, printed and stored]"),
-    list_option("--categorical", metavar="A,B", help="Auxiliaries whose numbers are classes."),
-    list_option("--aux-weights", metavar="A=2,B=0.5", help="Factors on the variables' distances."),
-    click.option(
-        "--scale/--no-scale", default=True, help="Standardise each variable. [default: do]"
-    ),
+frame_options = together(
     list_option(
         "--nodata",
         metavar="V",
@@ -142,6 +125,27 @@ population_options = together(
         metavar="METRES",
         help="Lay a grid over polygons, or average rasters onto a coarser one.",
     ),
+)
+
+population_options = together(
+    click.argument("source", metavar="INPUT...", nargs=-1, required=True),
+    click.option("-n", "n", type=int, required=True, metavar="N", help="The sample size."),
+    list_option(
+        "--aux",
+        metavar="A,B,C",
+        help="The columns or bands to balance on; on a raster, x and y are the coordinates. "
+        "[default: every numeric column but the id, or every band and the coordinates]",
+    ),
+    click.option(
+        "--id", metavar="COLUMN", help="The column that names the units. [default: row from 0]"
+    ),
+    click.option("--seed", type=int, metavar="S", help="[default: generated, printed and stored]"),
+    list_option("--categorical", metavar="A,B", help="Auxiliaries whose numbers are classes."),
+    list_option("--aux-weights", metavar="A=2,B=0.5", help="Factors on the variables' distances."),
+    click.option(
+        "--scale/--no-scale", default=True, help="Standardise each variable. [default: do]"
+    ),
+    frame_options,
     click.option("--coordinates", metavar="X,Y", help="A table's coordinate columns."),
     click.option("--crs", metavar="CRS", help="For a source that has none, such as EPSG:4326."),
     sheet_options,
@@ -175,8 +179,15 @@ population_options = together(
     ),
 )
 
+partition_option = click.option(
+    "--partition-size",
+    type=int,
+    metavar="UNITS",
+    help="About how many pixels or rows one task reads. It never changes the design.",
+)
+
 shape_options = together(
-    click.option("--n-strata", type=int, metavar="H", help="[default: about N / 100]"),
+    click.option("--n-strata", type=int, metavar="H", help="[default: about n / 100]"),
     click.option(
         "--sequence-length",
         metavar="M|all",
@@ -209,12 +220,7 @@ shape_options = together(
         metavar="RATE",
         help="The paper's cooling rate for each step. [default: ends cold]",
     ),
-    click.option(
-        "--partition-size",
-        type=int,
-        metavar="UNITS",
-        help="About how many pixels or rows one task reads. It never changes the design.",
-    ),
+    partition_option,
 )
 
 store_options = together(
@@ -230,6 +236,11 @@ workers_option = click.option(
     "--workers", type=int, metavar="K", help="Threads to use. [default: every core]"
 )
 
+runner_options = together(
+    workers_option,
+    click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."),
+)
+
 draw_options = together(
     click.option(
         "--seed", type=int, metavar="S", help="The draw's seed. [default: a recorded one]"
@@ -238,4 +249,5 @@ draw_options = together(
         "--panels", type=int, metavar="P", help="As given to a draw that is not recorded."
     ),
     click.option("--reserves", type=int, metavar="R", help="The same."),
+    click.option("--more", metavar="M|FILE", multiple=True, help="The same."),
 )

@@ -1,5 +1,7 @@
 """blockdbd report"""
 
+from typing import Any
+
 import click
 
 from blockdbd._cli.options import draw_options, replace_option
@@ -11,9 +13,7 @@ from blockdbd._cli.options import draw_options, replace_option
 @click.option("--estimates", metavar="FILE", help="Include what `blockdbd estimate -o` wrote.")
 @draw_options
 @replace_option
-def report(
-    store: str, output: str, estimates: str | None, overwrite: bool, **draw: int | None
-) -> None:
+def report(store: str, output: str, estimates: str | None, overwrite: bool, **draw: Any) -> None:
     """Write a self-contained page: the frame, the map, the balance, the strata and the methods.
 
     It shows the newest recorded draw, or the one with --seed. Only STORE is read.

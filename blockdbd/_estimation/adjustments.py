@@ -25,11 +25,12 @@ class Response:
 def for_panels(table: PlotTable, panels: Sequence[int], panel_count: int) -> PlotTable:
     """Raise the weights, so that the plots of these panels stand for the whole frame.
 
-    A stratum with fewer units than panels can be missed, so its plots weigh the more.
+    A stratum that some panel lacks can be missed, so its plots weigh the more.
     """
     drawn = table.units_by_stratum(table.reserve == 0)
     due = table.units_by_stratum(np.isin(table.panel, panels))
-    is_sparse = drawn < panel_count
+    pairs = np.unique((table.stratum * (panel_count + 1) + table.panel)[table.panel > 0])
+    is_sparse = np.bincount(pairs // (panel_count + 1), minlength=len(due)) < panel_count
     parts, wholes = np.where(is_sparse, len(panels), due), np.where(is_sparse, panel_count, drawn)
     parts, wholes = parts[table.stratum], wholes[table.stratum]
     return replace(
@@ -58,7 +59,7 @@ def for_response(table: PlotTable, is_due: np.ndarray, is_reached: np.ndarray) -
 
     # A plot counts by its share of its unit, not by its weight. With unequal probabilities, the
     # units of a stratum are alike in weight times value.
-    shares = table.weight * table.probability
+    shares = table.weight * np.where(table.probability > 0, table.probability, 1)
     due_shares = table.sum_by_stratum(shares, is_due)
     reached_shares = table.sum_by_stratum(shares * in_unit, is_reached)
     by_plot = _over(due_shares, reached_shares) + inherited

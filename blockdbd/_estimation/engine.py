@@ -68,7 +68,7 @@ def _in_domain(
             error = np.nan
         elif error < ROUNDING * abs(value):
             error = parts[:, column] = 0.0
-        are_units = variance.unit_count == len(variance.table)
+        are_units = len(variance.table.first_plots) == len(variance.table)
         hits = int(np.count_nonzero(is_hit if are_units else np.bincount(domain.unit, is_hit)))
         sides = latest.numerator, latest.denominator, latest.candidates
         evidence = Evidence(value, error, factor, bool(earlier), hits, variance, plots, *sides)

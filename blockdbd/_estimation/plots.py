@@ -1,11 +1,15 @@
 """The one table that every estimator and variance reads."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+#: Joined samples lie this far apart, so that a stratum's nearest is of its own sample.
+_FAR = 1e6
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,39 @@ class PlotTable:
             strata=StratumTable.as_drawn(np.arange(len(sums)), sums / np.bincount(strata)[:, None]),
         )
 
+    @classmethod
+    def joined(cls, tables: Sequence[Self], shares: np.ndarray) -> Self:
+        """Independent samples as one. Each keeps its own strata, and its own space."""
+        if len(tables) == 1:
+            return tables[0]
+        width = max(table.position.shape[1] for table in tables)
+
+        def placed(points: np.ndarray, rank: int) -> np.ndarray:
+            padded = np.pad(points, ((0, 0), (0, width - points.shape[1])))
+            return np.column_stack([padded, np.full(len(points), rank * _FAR)])
+
+        whole = None
+        for rank, (table, share) in enumerate(zip(tables, shares, strict=True)):
+            before = len(whole.strata) if whole else 0
+            classes = np.unique(table.strata.user_stratum, return_inverse=True)[1] + before
+            own = replace(
+                table.strata, user_stratum=classes, centre=placed(table.strata.centre, rank)
+            )
+            table = replace(
+                table,
+                stratum=table.stratum + before,
+                weight=table.weight * share,
+                position=placed(table.position, rank),
+                strata=_stacked(whole.strata, own) if whole else own,
+            )
+            whole = replace(whole, strata=table.strata).followed_by(table) if whole else table
+        assert whole is not None
+        return whole
+
+    def followed_by(self, other: "PlotTable") -> Self:
+        """Add other units of the same strata."""
+        return _stacked(self, replace(other, unit=other.unit + self.unit.max() + 1))
+
     def __len__(self) -> int:
         return len(self.plot)
 
@@ -140,3 +177,10 @@ class PlotTable:
 
     def sum_by_stratum(self, values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         return np.bincount(self.stratum[chosen], values[chosen], len(self.strata))
+
+
+def _stacked(first: Any, second: Any) -> Any:
+    pairs = {
+        each.name: (getattr(first, each.name), getattr(second, each.name)) for each in fields(first)
+    }
+    return replace(first, **{n: np.concatenate(pair) for n, pair in pairs.items() if n != "strata"})

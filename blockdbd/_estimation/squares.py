@@ -14,6 +14,7 @@ Squares = Callable[[np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class Method:
+    description: str
     #: Takes the positions of each stratum's units, and 1 - probability for each unit.
     prepare: Callable[[Sequence[np.ndarray], np.ndarray], Squares]
     has_finite_population_factor: bool = False
@@ -37,9 +38,16 @@ def _stratified(groups: Sequence[np.ndarray], unseen: np.ndarray) -> Squares:
     return squares
 
 
-CLASSICAL = Method(_stratified, has_finite_population_factor=True)
+CLASSICAL = Method(
+    "the classical stratified variance", _stratified, has_finite_population_factor=True
+)
 METHODS = {
-    "local": Method(lambda groups, _: Neighbourhoods(groups, NEIGHBOURHOOD_SIZE).squares),
-    "residual": Method(lambda groups, _: SmoothResiduals(groups).squares),
+    "local": Method(
+        "the local mean variance",
+        lambda groups, _: Neighbourhoods(groups, NEIGHBOURHOOD_SIZE).squares,
+    ),
+    "residual": Method(
+        "the local mean variance of residuals", lambda groups, _: SmoothResiduals(groups).squares
+    ),
     "stratified": CLASSICAL,
 }

@@ -17,15 +17,19 @@ _CERTAIN = 1e-12
 class Variance:
     """Its own arrays have a row for each unit: first those that have others to be compared with."""
 
-    def __init__(self, table: PlotTable, method: str) -> None:
+    def __init__(self, table: PlotTable, method: str, plot_count: int | None = None) -> None:
+        """Any rows beyond `plot_count` are units that add 0 to every sum."""
         if method not in METHODS:
             raise BlockdbdError(f"There is no variance {method!r}. Use {', '.join(METHODS)}.")
-        self.table, firsts, count = table, table.first_plots, len(table.strata)
+        self.description = METHODS[method].description
+        self.table = table if plot_count is None else table.take(np.arange(plot_count))
+        firsts, count = table.first_plots, len(table.strata)
         is_random = table.probability[firsts] < 1 - _CERTAIN
         sizes = np.bincount(table.stratum[firsts][is_random], minlength=count)
         is_compared = is_random & (sizes[table.stratum[firsts]] > 1)
         order = np.lexsort([table.stratum[firsts], ~is_compared])
-        self._firsts = firsts = firsts[order]
+        firsts = firsts[order]
+        self._chances = table.probability[firsts]
         self._strata = strata = table.stratum[firsts]
         self._compared = compared = slice(np.count_nonzero(is_compared))
         self._lone = np.flatnonzero((is_random & ~is_compared)[order])
@@ -103,7 +107,7 @@ class Variance:
         """Strata are sampled at different rates, so each is put on the scale of its usual unit."""
         members = _adder(self._strata, np.ones(self.unit_count), len(self.table.strata))
         sizes = np.maximum(members.sum(axis=1), 1)[:, None]
-        chances = (members @ self.table.probability[self._firsts])[:, None] / sizes
+        chances = (members @ self._chances)[:, None] / sizes
         return members, sizes, 1 / np.where(chances > 0, chances, 1)
 
 

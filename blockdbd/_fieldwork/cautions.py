@@ -9,6 +9,8 @@ import pandas as pd
 from blockdbd._errors import BlockdbdWarning, counted, listing
 from blockdbd._estimation import statistics
 from blockdbd._estimation.intervals import Unseen
+from blockdbd._estimation.variance import Variance
+from blockdbd._fieldwork.measured import Measured
 from blockdbd._fieldwork.measurements import Measurements
 from blockdbd._fieldwork.sheet import plots_that_are
 from blockdbd._fieldwork.status import Status
@@ -22,7 +24,7 @@ def warn(cautions: Iterable[str]) -> None:
         warnings.warn(caution, BlockdbdWarning, stacklevel=4)
 
 
-def adjustments(work: Measurements) -> Iterator[str]:
+def adjustments(work: Measured) -> Iterator[str]:
     """Say how many plots each status affected."""
     if lost := int(np.sum(work.status == Status.NOT_REACHED)):
         strata = len(np.unique(work.drawn.stratum[work.status == Status.NOT_REACHED]))
@@ -46,17 +48,23 @@ def adjustments(work: Measurements) -> Iterator[str]:
         yield f"Reserves used: {work.response.reserves.sum():,}."
 
 
-def of_fieldwork(work: Measurements) -> Iterator[str]:
-    yield from _of_merged_strata(work)
-    if work.variance.unit_count == 1 and not work.variance.is_census:
+def of_fieldwork(work: Measurements, variance: Variance) -> Iterator[str]:
+    first = 0
+    for part in work.parts:
+        count = len(part.table.strata)
+        yield from part.cautions
+        yield from _of_merged_strata(part, variance.lenders[first : first + count] - first)
+        yield from _of_reserves(part)
+        first += count
+    yield from work.cautions
+    if variance.unit_count == 1 and not variance.is_census:
         yield f"One {work.noun} tells nothing of the variance, so it is reported as unknown."
-    yield from _of_reserves(work)
 
 
-def _of_merged_strata(work: Measurements) -> Iterator[str]:
+def _of_merged_strata(work: Measured, lenders: np.ndarray) -> Iterator[str]:
     reached, classes = work.response.reached, work.drawn.catalog.strata.user_stratum
-    hosts = np.where(reached == 0, work.response.heirs, work.variance.lenders)
-    moved = hosts != np.arange(len(hosts))
+    hosts = np.where(reached == 0, work.response.heirs, lenders)
+    moved = (hosts != np.arange(len(hosts))) & (hosts >= 0) & (hosts < len(hosts))
     if not moved.any():
         return
     names = stratum_names(work.drawn.catalog)
@@ -64,7 +72,7 @@ def _of_merged_strata(work: Measurements) -> Iterator[str]:
         if len(merged := np.flatnonzero(moved & (reached == plots))):
             pairs = listing(f"{names[each]} with {names[hosts[each]]}" for each in merged)
             yield (
-                f"Strata left with {('no', 'one')[plots]} {work.noun} are merged with their "
+                f"Strata left with {('no', 'one')[plots]} {work.drawn.noun} are merged with their "
                 f"nearest, whose plots {effect}: {pairs}."
             )
     if len(crossed := np.flatnonzero(moved & (reached == 0) & (classes != classes[hosts]))):
@@ -75,7 +83,7 @@ def _of_merged_strata(work: Measurements) -> Iterator[str]:
         )
 
 
-def _of_reserves(work: Measurements) -> Iterator[str]:
+def _of_reserves(work: Measured) -> Iterator[str]:
     drawn, response = work.drawn, work.response
     if len(padded := np.flatnonzero(response.reached > response.due)):
         names = stratum_names(drawn.catalog)

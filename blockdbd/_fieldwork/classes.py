@@ -1,14 +1,14 @@
 """Columns of classes: a reference's, a map's, and the legend that names their codes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from blockdbd._errors import BlockdbdError, listing
+from blockdbd._fieldwork.measured import Measured
 from blockdbd._fieldwork.measurements import Measurements
 from blockdbd._fieldwork.plausibility import odd_classes
-from blockdbd._fieldwork.visit import Visit
 from blockdbd._frames.variables.classes import MOST_CLASSES, check_class_count
 from blockdbd._frames.variables.names import find, natural_order
 
@@ -23,11 +23,15 @@ class Classes:
     def __init__(
         self, work: Measurements, name: str, map_name: str | None, legend: Mapping[str, str]
     ) -> None:
-        seen = {visit: with_legend(work.labels(visit, name), legend) for visit in work.visits}
+        def read(of_part: Callable[..., np.ndarray], *names: str) -> dict[int, np.ndarray]:
+            found = ([of_part(part, v, *names) for part in work.parts] for v in work.visits)
+            return {v: with_legend(np.concatenate(each), legend) for v, each in enumerate(found)}
+
+        seen = read(Measured.labels, name)
         found = {label for labels in seen.values() for label in labels} - {None}
         mapped = {}
         if map_name:
-            mapped = {v: with_legend(_map_labels(work, v, map_name, name), legend) for v in seen}
+            mapped = read(_map_labels, map_name, name)
             on_map = {label for labels in mapped.values() for label in labels} - {None}
             if not on_map & found:
                 raise BlockdbdError(
@@ -36,8 +40,7 @@ class Classes:
                     "the codes mean, as in `--legend 1=open,2=forest`."
                 )
             found |= on_map
-            latest = work.visits[0]
-            if len(work.plots) >= _TOO_MANY_TO_AGREE and (mapped[latest] == seen[latest]).all():
+            if len(work.table) >= _TOO_MANY_TO_AGREE and (mapped[0] == seen[0]).all():
                 work.cautions.append(
                     f"{name!r} agrees with the map {map_name!r} on every plot. Check that it holds "
                     "the reference classes, and is not a copy of the map's."
@@ -61,9 +64,9 @@ def with_legend(labels: np.ndarray, legend: Mapping[str, str]) -> np.ndarray:
     return np.array([renamed.get(label) for label in labels], object)
 
 
-def _map_labels(work: Measurements, visit: Visit, name: str, reference: str) -> np.ndarray:
+def _map_labels(work: Measured, visit: int, name: str, reference: str) -> np.ndarray:
     """From the sheet or else the design, but never from the reference's own column."""
-    sheet = visit.sheet
+    sheet = work.visits[visit].sheet
     reference = sheet.require(reference)
     if column := find(name, [each for each in sheet.names if each != reference]):
         return work.labels(visit, column)

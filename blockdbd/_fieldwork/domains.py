@@ -8,9 +8,9 @@ import pandas as pd
 
 from blockdbd._errors import counted
 from blockdbd._fieldwork.classes import with_legend
+from blockdbd._fieldwork.measured import Measured
 from blockdbd._fieldwork.measurements import Measurements
 from blockdbd._fieldwork.plausibility import odd_classes
-from blockdbd._fieldwork.visit import Visit
 from blockdbd._frames.variables.classes import MOST_CLASSES, check_class_count
 from blockdbd._frames.variables.names import natural_order
 
@@ -33,7 +33,7 @@ def find_domains(
     legends: Mapping[str, Mapping[str, str]],
 ) -> Domains:
     """Several columns are crossed. `fixed` names the visit whose domains hold for both."""
-    names, plots = [WHOLE], [[np.arange(len(work.plots))] * len(work.visits)]
+    names, plots = [WHOLE], [[np.arange(len(work.table))] * len(work.visits)]
     notes: list[str] = []
     if not columns:
         return Domains(names, plots, notes)
@@ -48,8 +48,8 @@ def find_domains(
         members.append(pd.Series(labels).groupby(labels).indices)
         if blank := work.plot_count(np.flatnonzero(pd.isna(labels) & work.is_measured(visit))):
             notes.append(
-                f"In the {visit.sheet.title}, {by} is blank on {counted(blank, 'plot')}. They "
-                "count in the whole, and in no domain."
+                f"In the {work.sheet(visit).title}, {by} is blank on {counted(blank, 'plot')}. "
+                "They count in the whole, and in no domain."
             )
     found = {label for each in members for label in each}
     check_class_count(by, len(found), MOST_CLASSES)
@@ -63,10 +63,16 @@ def find_domains(
 
 def _labels(work: Measurements, name: str, fixed: str | None, notes: list[str]) -> list[np.ndarray]:
     """Give one column at each visit."""
-    found = {visit: _own_labels(work, visit, name) for visit in work.visits}
-    known = {visit: labels for visit, labels in found.items() if labels is not None}
+    found = [[_own_labels(part, visit, name) for part in work.parts] for visit in work.visits]
+    known = {
+        visit: np.concatenate(held)
+        for visit, parts in enumerate(found)
+        if len(held := [each for each in parts if each is not None]) == len(parts)
+    }
     if not known:
-        work.visits[0].sheet.require(name)
+        for part, labels in zip(work.parts, found[0], strict=True):
+            if labels is None:
+                part.visits[0].sheet.require(name)
     if len(known) == len(found) and not fixed:
         if len(found) > 1 and (moved := _moved(work, *known.values())):
             notes.append(
@@ -79,15 +85,16 @@ def _labels(work: Measurements, name: str, fixed: str | None, notes: list[str]) 
     for other in others:  # A plot that was outside the population has no domain at that visit.
         labels = np.where(work.is_measured(first), labels, known[other])
     if len(known) < len(found):
-        notes.append(f"Only the {first.sheet.title} has {name}, so it holds for both visits.")
+        notes.append(f"Only the {work.sheet(first).title} has {name}, so it holds for both visits.")
     return [labels] * len(found)
 
 
-def _own_labels(work: Measurements, visit: Visit, name: str) -> np.ndarray | None:
+def _own_labels(work: Measured, visit: int, name: str) -> np.ndarray | None:
     """From the sheet or else the design."""
-    if not visit.sheet.find(name) and (labels := work.design_labels(visit, name)) is not None:
+    sheet = work.visits[visit].sheet
+    if not sheet.find(name) and (labels := work.design_labels(visit, name)) is not None:
         return labels
-    column = visit.sheet.find_in_groups(name)
+    column = sheet.find_in_groups(name)
     return None if column is None else work.labels(visit, column, may_be_blank=True)
 
 

@@ -1,7 +1,7 @@
 """What the user asks of a sample."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,10 +29,13 @@ class Question:
     area: str | float | None = None
     since: Any = None
     fixed_domain: str | None = None
+    per_year: str | None = None
+    year: str | None = None
+    shares: Any = None
     status: str | None = None
     status_words: Pairs = None
-    panel: int | Sequence[int] | None = None
-    variance: str = "local"
+    panel: Any = None
+    variance: str | None = None
     confidence: float = 0.95
     id: str | None = None
     encoding: str | None = None
@@ -42,8 +45,22 @@ class Question:
     def __post_init__(self) -> None:
         if self.fixed_domain not in (None, "latest", "earlier"):
             raise BlockdbdError(f"--fixed-domain is latest or earlier, not {self.fixed_domain!r}.")
-        if self.fixed_domain and (self.since is None or self.by is None):
+        if self.fixed_domain and not (self.is_of_change and self.by is not None):
             raise BlockdbdError("--fixed-domain is for change by domain. Add --since and --by.")
+        if self.year and self.since is not None:
+            raise BlockdbdError(
+                "--year does not work with --since. Put all visits in one sheet, and ask for "
+                "their change with --per-year."
+            )
+
+    @property
+    def is_of_change(self) -> bool:
+        return self.since is not None or self.per_year is not None
+
+    @property
+    def year_column(self) -> str | None:
+        """Where one sheet holds every visit."""
+        return self.year or (self.per_year if self.since is None else None)
 
 
 def read_pairs(given: Pairs, option: str) -> dict[str, str]:

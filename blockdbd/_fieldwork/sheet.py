@@ -1,7 +1,9 @@
 """A field sheet: its plots' ids, and its columns for the plots that were measured."""
 
+import copy
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ import pyarrow.compute as pc
 
 from blockdbd._checks import Names, name_list
 from blockdbd._errors import BlockdbdError, counted, listing
+from blockdbd._fieldwork.keys import KeyRule, key_within
 from blockdbd._fieldwork.question import Question
 from blockdbd._fieldwork.spreadsheets import restored_ids
 from blockdbd._fieldwork.tracts import plot_key
@@ -29,29 +32,47 @@ _GROUPS = re.compile(r"^.*\w[-/:](?=\w)")
 
 
 class FieldSheet:
-    def __init__(
-        self, source: Any, question: Question, title: str = LATEST, *, has_tracts: bool = False
-    ) -> None:
+    def __init__(self, source: Any, question: Question, rule: KeyRule, title: str = LATEST) -> None:
         self.source, self.title = source, title
         reading = {name: getattr(question, name) for name in ("encoding", "decimal", "sheet")}
-        selection = Selection.from_options({"id": question.id or "unit_id", **reading})
+        selection = Selection.from_options({"id": question.id or rule.own or "unit_id", **reading})
         self._sheet = open_sheet(source, selection)
         self.names, self.notices = self._sheet.names, self._sheet.notices
-        self._texts: dict[str, np.ndarray] = {}
-        self.key = self._key(question.id, has_tracts)
-        ids = self._sheet.text(self.key)
-        if ids.isna().any():
-            rows = listing(np.flatnonzero(ids.isna()) + 1)
-            raise BlockdbdError(f"The {title} has no {self.key} in data row {rows}. Fill it in.")
-        self.ids: list[str] = ids.tolist()
-        if has_tracts and not find(_GROUPS.sub("", self.key), _TRACT_KEYS):
+        #: The rows of the file that it has, and the year of each if it is part of a longer one.
+        self._rows = np.arange(len(self._sheet))
+        self.years: np.ndarray | None = None
+        self._codes, self._numbers = cache(self._sheet.codes), cache(self._sheet.numbers)
+        self.key = self._key(question.id, rule)
+        #: Each row's place among the distinct ids.
+        self.id_places, ids = self._codes(self.key)
+        if len(rows := np.flatnonzero(self.id_places == len(ids) - 1)):
+            raise BlockdbdError(
+                f"The {title} has no {self.key} in data row {listing(rows + 1)}. Fill it in."
+            )
+        self.distinct_ids = ids[:-1]
+        if rule.numbers_plots and not find(_GROUPS.sub("", self.key), _TRACT_KEYS):
             self._add_plot_numbers()
+        if rule.within and self.key == self.find(question.id or rule.own or ""):
+            self.id_places, self.distinct_ids = self._pairs(self.require(rule.within), _within)
 
     def __len__(self) -> int:
-        return len(self.ids)
+        return len(self._rows)
+
+    def take(
+        self, is_kept: np.ndarray, title: str | None = None, years: np.ndarray | None = None
+    ) -> "FieldSheet":
+        part, years = copy.copy(self), self.years if years is None else years
+        part._rows, part.id_places = self._rows[is_kept], self.id_places[is_kept]
+        part.title, part.years = title or self.title, None if years is None else years[is_kept]
+        return part
+
+    @property
+    def ids(self) -> list[str]:
+        return self.distinct_ids[self.id_places].tolist()
 
     def ids_among(self, wanted: list[str]) -> list[str]:
-        return restored_ids(self.ids, wanted)
+        restored = np.array(restored_ids(self.distinct_ids.tolist(), wanted), object)
+        return restored[self.id_places].tolist()
 
     def find(self, name: str) -> str | None:
         """Give a column's real name."""
@@ -84,14 +105,19 @@ class FieldSheet:
 
     def written(self, name: str) -> np.ndarray:
         """A column as text, with None only for an empty cell."""
-        return self._sheet.text(self.require(name)).to_numpy(object, na_value=None)
+        places, texts = self._codes(self.require(name))
+        return texts[places[self._rows]]
 
     def text(self, name: str) -> np.ndarray:
         """The same, with None for NA and the like too."""
-        if name not in self._texts:
-            text = cells.without_not_available(pa.array(self.written(name), pa.string()))
-            self._texts[name] = np.array(text.to_pylist(), object)
-        return self._texts[name]
+        places, texts = self.classes(name)
+        return texts[places]
+
+    def classes(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """The same as each row's place among some texts."""
+        places, texts = self._codes(self.require(name))
+        texts = cells.without_not_available(pa.array(texts, pa.string()))
+        return places[self._rows], texts.to_numpy(zero_copy_only=False)
 
     def is_filled(self, names: Iterable[str]) -> np.ndarray:
         """Mark the rows that have a value in any of these columns."""
@@ -103,37 +129,43 @@ class FieldSheet:
 
     def has_words(self, name: str) -> bool:
         """Tell whether a column may hold any letter. A column of numbers is not made into text."""
-        return not self._sheet.is_stored_as_numbers(name) and bool(
-            pc.match_substring_regex(pa.array(self._sheet.text(name)), "[a-zA-Z]{2}").true_count
-        )
+        if self._sheet.is_stored_as_numbers(name):
+            return False
+        texts = pa.array(self._codes(name)[1], pa.string())
+        return bool(pc.match_substring_regex(texts, "[a-zA-Z]{2}").true_count)
 
     def is_readable(self, name: str) -> bool:
         """A column that shares its heading is an error only if it is asked for."""
         return not self._sheet.shares_heading(name)
 
-    def labels(self, name: str, rows: np.ndarray) -> np.ndarray:
+    def labels(
+        self, name: str, rows: np.ndarray, cure: str = "give it a class of its own"
+    ) -> np.ndarray:
         labels = self.text(name)[rows]
-        self._require_values(name, rows[pd.isna(labels)], "give it a class of its own")
+        self._require_values(name, rows[pd.isna(labels)], cure)
         return labels
 
     def numbers(self, name: str, rows: np.ndarray) -> np.ndarray:
-        values = self._sheet.numbers(self.require(name))[rows]
+        values = self.numbers_or_nan(name)[rows]
         self._require_values(name, rows[~np.isfinite(values)], "write 0")
         return values
 
-    def plots_at(self, rows: np.ndarray) -> list[str]:
-        return list(dict.fromkeys(self.ids[row] for row in np.arange(len(self))[rows]))
+    def numbers_or_nan(self, name: str) -> np.ndarray:
+        return self._numbers(self.require(name))[self._rows]
 
-    def _key(self, named: str | None, has_tracts: bool) -> str:
-        if named is not None:
+    def plots_at(self, rows: np.ndarray) -> list[str]:
+        return self.distinct_ids[pd.unique(self.id_places[rows])].tolist()
+
+    def _key(self, named: str | None, rule: KeyRule) -> str:
+        # Joined samples may each have their own column.
+        if named is not None and (self.find_in_groups(named) or not rule.may_differ):
             return self.require(named)
-        if found := next(
-            filter(None, map(self.find_in_groups, _TRACT_KEYS * has_tracts + _KEYS)), None
-        ):
+        usual = [*filter(None, [rule.own]), *_TRACT_KEYS * rule.numbers_plots, *_KEYS]
+        if found := next(filter(None, map(self.find_in_groups, usual)), None):
             return found
         raise BlockdbdError(
-            f"There is no column 'unit_id' in the {self.title}. Name the one that holds the "
-            f"plots' ids with --id. Choose from: {listing(self.names, 60)}."
+            f"There is no column {rule.own or 'unit_id'!r} in the {self.title}. Name the one that "
+            f"holds the plots' ids with --id. Choose from: {listing(self.names, 60)}."
         )
 
     def _add_plot_numbers(self) -> None:
@@ -147,10 +179,19 @@ class FieldSheet:
                     "plot_id, or with unit_id and plot."
                 )
             return
-        pairs = list(zip(self.ids, self.written(column), strict=True))
+        places, ids = self._pairs(column, plot_key)
         # A key of another name may hold the plots' own ids.
-        if is_tracts or len(set(pairs)) > len(set(self.ids)):
-            self.ids = [plot_key(*pair) for pair in pairs]
+        if is_tracts or len(ids) > len(self.distinct_ids):
+            self.id_places, self.distinct_ids = places, ids
+
+    def _pairs(
+        self, column: str, join: Callable[[str, str | None], str]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Make ids of the key and another column."""
+        others, texts = self._codes(column)
+        places, pairs = pd.factorize(self.id_places.astype(np.int64) * len(texts) + others)
+        ids = map(join, self.distinct_ids[pairs // len(texts)], texts[pairs % len(texts)])
+        return places, np.array(list(ids), object)
 
     def _require_values(self, name: str, empty_rows: np.ndarray, cure: str) -> None:
         if len(empty_rows):
@@ -160,6 +201,10 @@ class FieldSheet:
                 f"has nothing to measure, as on land with no forest, {cure}. If it was not "
                 "measured, mark it as not reached or outside in a column named status."
             )
+
+
+def _within(plot: str, tract: str | None) -> str:
+    return key_within(tract, plot)
 
 
 def plots_that_are(ids: Collection[object], state: str) -> str:

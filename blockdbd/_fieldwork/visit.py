@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from blockdbd._checks import whole_number
 from blockdbd._errors import BlockdbdError, counted, listing
 from blockdbd._fieldwork import reserves
 from blockdbd._fieldwork.apps import Export, read_export
@@ -72,23 +71,20 @@ class Visit:
     def _choose_panels(self, listed: np.ndarray, asked: Sequence[int] | None) -> list[int]:
         """By default, those that the sheet has."""
         drawn, listed = self._drawn, np.unique(listed)
-        if asked is not None and "panels" not in drawn.options:
-            raise BlockdbdError(
-                "This draw has no panels. Leave out --panel, or draw with --panels."
-            )
-        sizes = np.bincount(drawn.panel)
+        sizes = np.bincount(drawn.panel, minlength=drawn.panel_count + 1)
         counts = np.bincount(drawn.panel[listed], minlength=len(sizes))
         held = [panel for panel in range(1, len(sizes)) if counts[panel]]
         mostly = [panel for panel in held if 2 * counts[panel] > sizes[panel]]
-        chosen = {whole_number("--panel", p, 1, drawn.panel_count) for p in asked or held or [1]}
+        chosen = set(asked or held or [1])
         stray = set(held) - set(mostly) - (chosen if asked else set())
         if mostly and len(strays := listed[np.isin(drawn.panel[listed], list(stray))]):
-            named = [f"{drawn.keys[plot]} (panel {drawn.panel[plot]})" for plot in strays]
+            names = ["", *drawn.panel_names]
+            named = [f"{drawn.keys[plot]} (panel {names[drawn.panel[plot]]})" for plot in strays]
             fault = f"In the {self.sheet.title}, {plots_that_are(named, 'from another panel')}."
             if asked is None:
                 raise BlockdbdError(
                     f"{fault} Correct or remove those rows, add the rest of their panel, or give "
-                    f"`--panel {','.join(map(str, mostly))}` to leave them out."
+                    f"`--panel {','.join(names[each] for each in mostly)}` to leave them out."
                 )
             self.cautions.append(f"{fault} They are left out.")
         return sorted(chosen)
@@ -105,11 +101,14 @@ class Visit:
             "repeated": list(dict.fromkeys(live.id[live.duplicated()])),
         }
         if found := [plots_that_are(plots, fault) for fault, plots in faults.items() if plots]:
-            scope = f" of {counted(len(panels), 'panel')} ({listing(panels)})"
+            names = listing(drawn.panel_names[panel - 1] for panel in panels)
+            scope = f" of {counted(len(panels), 'panel')} ({names})"
             raise BlockdbdError(
                 f"The {self.sheet.title} does not match the sample. {'. '.join(found)}. Give each "
                 f"plot{scope * (drawn.panel_count > 1)} exactly one row, or number its points in a "
                 "column named point. If one was not measured, say so in a column named status."
+                + " If the sheet holds several years, name their column with --year."
+                * bool(faults["repeated"] and self.sheet.years is None)
             )
 
     def _read_rows(

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import pyproj
+
 from blockdbd._errors import BlockdbdError
 from blockdbd._frames.describing import describe_population, describe_sheet
 from blockdbd._frames.features.table import FeatureTable
@@ -21,15 +23,24 @@ from blockdbd._frames.rasters.aligned import AlignedLayer
 from blockdbd._frames.rasters.stacking import Stack
 from blockdbd._frames.settling import own_strata, settle, strata_variables, without_overlays
 from blockdbd._frames.sources.finding import find_files
-from blockdbd._frames.tables.frame import TableFrame
+from blockdbd._frames.sources.formats import Format
+from blockdbd._frames.tables.frame import TableFrame, find_coordinates, is_north_first
 from blockdbd._frames.tables.sheet import Sheet
 from blockdbd._frames.tables.table import Table
+from blockdbd._frames.variables.names import find
 from blockdbd._frames.variables.roles import with_size
 from blockdbd._frames.variables.selection import EVERY, Selection
 from blockdbd._frames.variables.tract_shapes import tract_offsets
 from blockdbd._schema import Grid
 
 _MOST_PIXELS = 10**15
+#: Longitudes and latitudes come first, as their CRS is known.
+_USUAL_COORDINATES = {
+    ("lon", "lat"): "EPSG:4326",
+    ("longitude", "latitude"): "EPSG:4326",
+    ("x", "y"): None,
+    ("easting", "northing"): None,
+}
 
 
 def open_frame(source: Any, selection: Selection) -> Frame:
@@ -76,6 +87,36 @@ def open_population(source: Any, selection: Selection, n: int | None) -> tuple[F
 def open_sheet(source: Any, selection: Selection | None = None) -> Sheet:
     """Read a small table whole, from a path or a DataFrame."""
     return Sheet(describe_sheet(source, find_files(source), selection or Selection()))
+
+
+def describe(source: Any, selection: Selection) -> Table | Stack:
+    """Tell what kind of population a source is, and which variables it has."""
+    return describe_population(source, find_files(source), selection)
+
+
+def open_points(
+    source: Any, selection: Selection
+) -> tuple[Sheet, tuple[str, str] | None, str | None]:
+    """Read a sheet of places. Also give its columns for x and y, and their CRS, if it has any."""
+    found = find_files(source)
+    is_layer = len(found) == 1 and found[0].format is Format.FEATURES
+    table = (describe_population if is_layer else describe_sheet)(source, found, selection)
+    if not isinstance(table, Table):
+        raise BlockdbdError(f"{table.label} is a raster. Give a table, or a file of points.")
+    if isinstance(table, FeatureTable):
+        table.notices, selection = (), table.completed(selection)
+    elif selection.coordinates is None:
+        for names, crs in _USUAL_COORDINATES.items():
+            is_meant = (
+                crs is None or selection.crs is None or pyproj.CRS(selection.crs).is_geographic
+            )
+            if is_meant and all(find(name, table.names) for name in names):
+                selection = replace(selection, coordinates=names, crs=selection.crs or crs)
+                break
+    coordinates = find_coordinates(table, selection)
+    if coordinates and is_north_first(*coordinates):
+        coordinates = coordinates[1], coordinates[0]
+    return Sheet(table), coordinates, selection.crs
 
 
 def _make_frame(description: Table | Stack, selection: Selection) -> Frame:

@@ -9,6 +9,7 @@ import pandas as pd
 
 _LARGEST_PARTS_SHOWN = 5
 _MOST_VARIABLES_SHOWN = 4
+_LEADING = ("year", "variable", "statistic", "domain")
 _COMPARED = (
     "energy",
     "spatial_balance",
@@ -43,14 +44,17 @@ def rounded(value: float, error: float, digits: int = 3) -> str:
 
 
 def estimates_text(estimates: pd.DataFrame) -> str:
-    tables = [table_text(shown_estimates(estimates), left=3)]
+    tables = [table_text(*shown_estimates(estimates))]
     for title, matrix in error_matrices(estimates):
         tables.append(f"{title}\n{table_text(matrix, left=1)}")
     return "\n\n".join(tables)
 
 
-def shown_estimates(estimates: pd.DataFrame) -> pd.DataFrame:
-    """Round each row by its error, or by its interval. Error matrices are shown apart."""
+def shown_estimates(estimates: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """Round each row by its error or its interval, and count the columns of text, which lead.
+
+    Error matrices are shown apart.
+    """
     from blockdbd._estimation.statistics import ERROR_MATRIX  # It brings in SciPy.
 
     rows = estimates[~estimates.statistic.str.startswith(ERROR_MATRIX.name)]
@@ -59,14 +63,16 @@ def shown_estimates(estimates: pd.DataFrame) -> pd.DataFrame:
         name: [rounded(*pair) for pair in zip(rows[name], errors, strict=True)]
         for name in ("estimate", "se", "ci_low", "ci_high")
     }
-    return rows.assign(**figures)
+    leading = [name for name in _LEADING if name in rows]
+    return rows.assign(**figures)[[*leading, *rows.columns.drop(leading)]], len(leading)
 
 
 def error_matrices(estimates: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     """Give each domain's matrix with a title: the map's classes down, the reference's across."""
     from blockdbd._estimation.statistics import ERROR_MATRIX, PRODUCERS_ACCURACY, USERS_ACCURACY
 
-    for domain, rows in estimates.groupby("domain", sort=False):
+    keys = [name for name in ("year", "domain") if name in estimates]
+    for group, rows in estimates.groupby(keys, sort=False):
         cells = rows[rows.statistic.str.startswith(ERROR_MATRIX.name)]
         down, across = (
             rows.variable[rows.statistic.str.startswith(view)].tolist()
@@ -82,7 +88,7 @@ def error_matrices(estimates: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]
                 if "change" in cells.statistic.iloc[0]
                 else "Error matrix"
             )
-            yield f"{what}, as parts of the area ({domain})", matrix
+            yield f"{what}, as parts of the area ({', '.join(map(str, group))})", matrix
 
 
 def comparison_text(table: pd.DataFrame) -> str:
@@ -105,7 +111,11 @@ def variance_text(parts: pd.DataFrame) -> Iterator[str]:
     for variable, rows in islice(groups, _MOST_VARIABLES_SHOWN):
         if len(rows) > 1:
             largest = rows.nlargest(_LARGEST_PARTS_SHOWN, "share")
-            shares = ", ".join(f"{row.stratum} ({row.share:.0%})" for row in largest.itertuples())
+            names = largest.stratum.astype(str)
+            names = (
+                names + " of sample " + largest["sample"].astype(str) if "sample" in rows else names
+            )
+            shares = ", ".join(map("{} ({:.0%})".format, names, largest.share))
             rest = f", and {len(rows) - len(largest):,} more" if len(rows) > len(largest) else ""
             yield f"The variance of {variable} comes from strata {shares}{rest}."
 

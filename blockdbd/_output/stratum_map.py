@@ -28,6 +28,10 @@ _SOFTWARE = {"TIFFTAG_SOFTWARE": "blockdbd"}
 
 
 def reopen_raster(catalog: Catalog, source: Any) -> Frame:
+    if catalog.adopted:
+        raise BlockdbdError(
+            "These plots were adopted, so the store has no strata of its own to map."
+        )
     if catalog.schema.grid is None:
         raise BlockdbdError("This design is of a table, so it has no pixels to map.")
     provenance = catalog.provenance

@@ -7,7 +7,7 @@ import pyproj
 
 from blockdbd._core.ground import hectares_text
 from blockdbd._errors import WARNING, counted, listing
-from blockdbd._fieldwork.units import strata_table
+from blockdbd._fieldwork.units import class_names, strata_table
 from blockdbd._frames.variables.classes import crossed_label
 from blockdbd._schema import OUTSIDE_MASK, plot_class_names
 from blockdbd._store.catalog import Catalog
@@ -19,8 +19,15 @@ def describe(catalog: Catalog) -> str:
 
 def facts(catalog: Catalog) -> list[tuple[str, str]]:
     """Give (topic, sentence) pairs."""
-    strata, provenance = catalog.strata, catalog.provenance
-    schema, size = catalog.schema, catalog.frame_size
+    provenance = catalog.provenance
+    found = _frame(catalog) if catalog.knows_frame else [("Frame", "not given")]
+    found += _adopted(catalog) if catalog.adopted else _design(catalog)
+    found += [("Note", each) for each in provenance.notices if not each.startswith(WARNING)]
+    return found + [("Warning", each) for each in provenance.warnings]
+
+
+def _frame(catalog: Catalog) -> list[tuple[str, str]]:
+    schema, size, provenance = catalog.schema, catalog.frame_size, catalog.provenance
     noun = "pixel" if schema.grid else "row"
     found = [("Frame", f"{counted(size, noun)} from {listing(provenance.sources, 3)}")]
     found += _area(catalog, size)
@@ -33,6 +40,33 @@ def facts(catalog: Catalog) -> list[tuple[str, str]]:
         )
         parts += [f"{counted(outside, noun)} {OUTSIDE_MASK}"] * bool(outside)
         found.append(("Left out", "; ".join(parts)))
+    return found
+
+
+def _adopted(catalog: Catalog) -> list[tuple[str, str]]:
+    plots, request, strata = catalog.adopted, catalog.provenance.request, catalog.strata
+    assert plots is not None
+    counts = (plots.in_frame > 0) & (plots.reserve == 0)
+    text = f"{counted(int(counts.sum()), 'plot')} adopted from {request['plots_from']}"
+    text += f", on {counted(int(strata.sample_size.sum()), 'tract')}" * catalog.has_tracts
+    text += f", in {len(plots.panel_name):,} panels" * (len(plots.panel_name) > 1)
+    text += f", and {counted(int(np.sum(plots.reserve > 0)), 'reserve')}" * bool(
+        plots.reserve.any()
+    )
+    weights = plots.weight[counts]
+    span = _span(weights, 1 if weights.min() >= 1 else 4)
+    found = [("Variables", listing(_variables(catalog), 60))] * bool(catalog.scaling.terms)
+    found.append(("Sample", text))
+    found += [("Weights", f"{span}, with a sum of {weights.sum():,.0f}")] * catalog.has_weights
+    if by := catalog.schema.stratify_by:
+        sizes = listing(map("{}: {:,}".format, class_names(catalog), strata.sample_size), 12)
+        found.append(("Your strata", f"{len(strata.step):,} by {by}; {catalog.noun}s {sizes}"))
+    return found
+
+
+def _design(catalog: Catalog) -> list[tuple[str, str]]:
+    strata, provenance, schema = catalog.strata, catalog.provenance, catalog.schema
+    found, noun = [], "pixel" if schema.grid else "row"
     if schema.tract:
         noun, places = "tract", (f"{east:.6g},{north:.6g}" for east, north in schema.tract.offsets)
         found.append(
@@ -42,7 +76,8 @@ def facts(catalog: Catalog) -> list[tuple[str, str]]:
                 f"{' '.join(places)} (metres east,north of the anchor)",
             )
         )
-    found += [
+    return [
+        *found,
         ("Variables", listing(_variables(catalog), 60)),
         ("Sample", _sample(catalog)),
         *_user_strata(catalog),
@@ -54,8 +89,6 @@ def facts(catalog: Catalog) -> list[tuple[str, str]]:
         ("Sequences", f"{provenance.request['method']}, {_kept(catalog, noun)}"),
         ("Seed", str(provenance.seed)),
     ]
-    found += [("Note", each) for each in provenance.notices if not each.startswith(WARNING)]
-    return found + [("Warning", each) for each in provenance.warnings]
 
 
 def _sample(catalog: Catalog) -> str:

@@ -43,6 +43,8 @@ class Strata:
 class Totals:
     """Of the frame's pixels or rows, in each of the user's strata, in the order of the strata."""
 
+    #: The class of each; 0 where there are none.
+    code: np.ndarray
     size: np.ndarray
     #: A column for each of theirs; NaN for one of classes.
     total: np.ndarray
@@ -51,6 +53,28 @@ class Totals:
     class_column: np.ndarray
     class_code: np.ndarray
     class_count: np.ndarray
+
+
+@dataclass(frozen=True)
+class AdoptedPlots:
+    """A sample that was drawn elsewhere. A row for each plot, as in the sequences, unit by unit."""
+
+    #: The sampling unit's number, from 0, and its name.
+    unit: np.ndarray
+    unit_name: np.ndarray
+    stratum: np.ndarray
+    weight: np.ndarray
+    #: The unit's; 0 where it is not known, and so taken as negligible.
+    probability: np.ndarray
+    #: As in a draw.
+    panel: np.ndarray
+    reserve: np.ndarray
+    #: 1 or 0.
+    in_frame: np.ndarray
+    #: A row for each panel.
+    panel_name: np.ndarray
+    #: A simple random sample of the population, a column for each of the schema's, if it was read.
+    pilot: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -86,8 +110,27 @@ class Catalog:
     strata: Strata
     #: Its leaves are the strata.
     tree: Tree
-    #: Format 1 has none.
+    #: Format 1 has none, and nor have plots that were adopted without their population.
     totals: Totals | None = None
+    adopted: AdoptedPlots | None = None
+
+    @property
+    def has_tracts(self) -> bool:
+        return bool(self.schema.tract or self.provenance.request.get("tract_id"))
+
+    @property
+    def noun(self) -> str:
+        """What the sampling units are called."""
+        return "tract" if self.has_tracts else "plot"
+
+    @property
+    def knows_frame(self) -> bool:
+        return self.adopted is None or self.totals is not None
+
+    @property
+    def has_weights(self) -> bool:
+        """If not, all plots count alike, and a total means nothing."""
+        return self.knows_frame or any(map(self.provenance.request.get, ("weight", "probability")))
 
     @property
     def frame_size(self) -> int:
@@ -100,9 +143,12 @@ class Catalog:
         cuts = self.strata.certain_size
         return np.zeros(len(self.strata.step), bool) if cuts is None else cuts == 0
 
-    def chances(self, rows: Rows, stratum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def chances(
+        self, rows: Rows, stratum: np.ndarray, enlarged_to: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Give each unit's inclusion probability as a numerator and a denominator."""
-        samples, sizes = self.strata.sample_size[stratum], self.strata.population_size[stratum]
+        samples = (self.strata.sample_size if enlarged_to is None else enlarged_to)[stratum]
+        sizes = self.strata.population_size[stratum]
         if self.schema.size is None or self.strata.size_total is None:
             return samples, sizes
         is_whole, own = samples == sizes, samples * self.schema.sizes(rows.columns)
@@ -132,4 +178,5 @@ class Catalog:
             Strata(**part("strata")),
             Tree(**part("tree")),
             Totals(**part("totals")) if part("totals") else None,
+            AdoptedPlots(**part("adopted")) if part("adopted") else None,
         )

@@ -11,7 +11,7 @@ from blockdbd._store.storage import Storage
 _FOLDER = "draws"
 
 
-def record_draw(storage: Storage, checksum: str, options: dict[str, int]) -> None:
+def record_draw(storage: Storage, checksum: str, options: dict[str, Any]) -> None:
     """Note a draw's seed and options. Making the same draw again changes nothing."""
     now = datetime.now(UTC).isoformat(timespec="seconds")
     storage.create(f"{_FOLDER}/{MARKER}", group_document({}))
@@ -19,7 +19,7 @@ def record_draw(storage: Storage, checksum: str, options: dict[str, int]) -> Non
     storage.create(_key(checksum, options), group_document(record))
 
 
-def _key(checksum: str, options: dict[str, int]) -> str:
+def _key(checksum: str, options: dict[str, Any]) -> str:
     return f"{_FOLDER}/{checksum[:16]}-{design_checksum(options)[:16]}/{MARKER}"
 
 
@@ -39,7 +39,12 @@ def recorded_draws(storage: Storage, checksum: str) -> list[dict[str, Any]]:
                     f"The record of a draw, {key} in {storage.location}, is damaged. "
                     "Remove it, and make that draw again with its seed."
                 ) from error
-    return sorted(records, key=lambda record: (record["drawn"], record["options"]["seed"]))
+
+    def age(record: dict[str, Any]) -> tuple[str, int, int]:
+        options = record["options"]
+        return record["drawn"], options["seed"], sum(options.get("more", {}).values())
+
+    return sorted(records, key=age)
 
 
 def forget_other_designs(storage: Storage, checksum: str) -> None:

@@ -13,7 +13,7 @@ from blockdbd._store.staging import COPIES, FOLDER, LostWorkError, Staging, read
 from blockdbd._store.storage import Place
 
 #: These shape a build's staged files, but not its design.
-_OF_STAGING_ONLY = {"partition_size", "version"}
+_OF_STAGING_ONLY = {"partition_size", "version", "plots_from"}
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ class Wanted:
         before, now = (_as_json(self.defaults | each) for each in (stored, self.request))
         names = (before.keys() | now.keys()) - {*ignored, *["seed"] * self.any_seed}
         return listing(
-            "the source has changed"
-            if name == "source"
+            f"the {name} {'has' if name == 'source' else 'have'} changed"
+            if name in ("source", "plots")
             else f"{name} was {option_text(before.get(name))}, now {option_text(now.get(name))}"
             for name in sorted(names)
             if before.get(name) != now.get(name)

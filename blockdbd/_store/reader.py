@@ -37,7 +37,8 @@ class StoredDesign:
         self._chunk_length: int = design["chunk_length"]
         self._zarr_store = place.zarr_store()
         form, checksums = FORMATS[self.version], design["array_checksums"]
-        homes = {each.home: self._read_small(each.name, checksums) for each in form.small}
+        small = [each for each in form.small if each.name in checksums]
+        homes = {each.home: self._read_small(each.name, checksums) for each in small}
         self.catalog, self._checksums = Catalog.restore(design, homes), homes[CHECKSUMS]
         self._length = int(self.catalog.strata.sequence_length.sum())
         self._present = form.sequences(self.catalog.schema)
@@ -129,11 +130,11 @@ def _complete_marker(place: Place) -> dict[str, Any]:
     if marker is None:
         raise BlockdbdError(
             f"There is no store at {place.location}. Check the path, or make one with "
-            "`blockdbd design`."
+            "`blockdbd design` or `blockdbd adopt`."
         )
     if not marker.get("complete"):
         raise BlockdbdError(
-            f"The store {place.location} is unfinished. Run the same `blockdbd design` command "
+            f"The store {place.location} is unfinished. Run the same command "
             "again to complete it, or the rest of its `blockdbd batch` stages."
         )
     return marker

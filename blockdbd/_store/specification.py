@@ -31,6 +31,12 @@ class Array:
         """Whether it holds the sequences end to end. All others are read whole on opening."""
         return self.dimensions[0] == _POSITION
 
+    def held_by(self, catalog: object) -> object:
+        """None if the catalog lacks that part. The array is then absent."""
+        for name in self.home.split("."):
+            catalog = None if catalog is None else getattr(catalog, name)
+        return catalog
+
     def stored(self, values: object) -> np.ndarray:
         array = np.asarray(values)
         if array.dtype.kind in "OTU" and "string" in self.types:
@@ -56,6 +62,10 @@ class Format:
 
 def _by_stratum(name: str, dtype: str, *others: str) -> Array:
     return Array(name, ("stratum", *others), (dtype,), f"strata.{name}")
+
+
+def _by_adopted_plot(name: str, dtype: str) -> Array:
+    return Array(f"adopted_{name}", ("adopted_plot",), (dtype,), f"adopted.{name}")
 
 
 _FORMAT_1 = Format(
@@ -88,12 +98,23 @@ _FORMAT_2 = Format(
         Array("plot_values", (_POSITION, "plot", "plot_column"), ("float64",), "plots", "tract"),
         _by_stratum("size_total", "float64"),
         _by_stratum("certain_size", "float64"),
+        Array("frame_class", ("group",), ("float64",), "totals.code"),
         Array("frame_size", ("group",), ("int64",), "totals.size"),
         Array("frame_total", ("group", "frame_column"), ("float64",), "totals.total"),
         Array("class_group", ("class",), ("int64",), "totals.class_group"),
         Array("class_column", ("class",), ("int64",), "totals.class_column"),
         Array("class_code", ("class",), ("float64",), "totals.class_code"),
         Array("class_count", ("class",), ("int64",), "totals.class_count"),
+        _by_adopted_plot("unit", "int64"),
+        _by_adopted_plot("unit_name", "string"),
+        _by_adopted_plot("stratum", "int64"),
+        _by_adopted_plot("weight", "float64"),
+        _by_adopted_plot("probability", "float64"),
+        _by_adopted_plot("panel", "int64"),
+        _by_adopted_plot("reserve", "int64"),
+        _by_adopted_plot("in_frame", "uint8"),
+        Array("panel_name", ("panel",), ("string",), "adopted.panel_name"),
+        Array("pilot_values", ("pilot", "column"), ("float64",), "adopted.pilot"),
     ),
 )
 

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,9 @@ def publish(build: Staging, catalog: Catalog, sequences: Iterable[Rows]) -> None
     chunk_length, chunk_checksums = _write_sequences(arrays, catalog, sequences)
     checksums = {}
     for each in CURRENT.small:
-        held = chunk_checksums if each.name == CHECKSUMS else attrgetter(each.home)(catalog)
+        held = chunk_checksums if each.name == CHECKSUMS else each.held_by(catalog)
+        if held is None:
+            continue
         values = each.stored(held)
         arrays.create(each, values, values.shape, tuple(max(n, 1) for n in values.shape))
         arrays.write(each.name, 0, values)

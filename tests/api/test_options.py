@@ -36,10 +36,11 @@ def test_build_design__passes_on_every_option(monkeypatch):
 def test_estimate__passes_on_every_option(monkeypatch):
     monkeypatch.setattr("blockdbd._fieldwork.answers.answer", stop)
     given = {name: name for name in list(inspect.signature(sample.Sample.estimate).parameters)[2:]}
-    given["fixed_domain"] = "earlier"
+    given |= {"fixed_domain": "earlier", "year": None}
+    del given["with_"]
     with pytest.raises(Reached) as caught:
         sample.Sample(None).estimate("field", **given)
-    question = caught.value.args[0][2]
+    question = caught.value.args[0][1]
     assert {each.name: getattr(question, each.name) for each in fields(Question)} == given
 
 

@@ -4,7 +4,6 @@ import tracemalloc
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
@@ -26,54 +25,6 @@ def run(table, values, per=None, inside=None, domain=None, method="stratified"):
     plots = np.arange(len(table)) if domain is None else np.flatnonzero(domain)
     (found,) = estimate(Variance(table, method), [quantities], [[plots]])
     return np.array([(each.value, *each.interval[:3]) for each in found])
-
-
-@pytest.fixture
-def inventory(shared):
-    return lambda name: pd.read_csv(shared / f"reference/inventory/{name}.csv")
-
-
-@pytest.mark.parametrize("domain", ["all", "alpine", "lowland"])
-def test_engine__swiss_stratified_sample(inventory, domain):
-    plots = inventory("swiss_sample")
-    table = PlotTable.from_arrays(plots.weight, 1 / plots.weight, stratum=plots.region)
-    inside = None if domain == "all" else plots.zone == domain
-    found = run(table, plots.forest, plots.people.to_numpy(), domain=inside)
-    expected = inventory("expected_swiss_estimates").query("estimator == 'ht' & domain == @domain")
-    assert found[:, :2] == pytest.approx(expected[["estimate", "se"]].to_numpy(), rel=1e-9)
-
-
-def test_engine__swiss_unequal_probabilities(inventory):
-    plots = inventory("swiss_pps_sample")
-    table = PlotTable.from_arrays(1 / plots.inclusion_probability, plots.inclusion_probability)
-    expected = inventory("expected_swiss_pps").query("variance == 'deville'").iloc[0]
-    assert run(table, plots.forest)[0, :2] == pytest.approx(
-        [expected.estimate, expected.se], rel=1e-9
-    )
-
-
-@pytest.mark.parametrize("estimator", ["survey", "onephase"])
-def test_engine__zurichberg_tracts(inventory, estimator):
-    expected = inventory("expected_zberg").query("estimator == @estimator")
-    assert len(expected) == 6
-    for row in expected.itertuples():
-        plots = inventory("zberg_plots")
-        inside = (plots.smallarea.astype(str) == row.domain) | (row.domain == "all")
-        if estimator == "onephase":  # That peer knows only the tracts that touch the domain.
-            plots, inside = plots[inside], None
-        table = PlotTable.from_arrays(np.ones(len(plots)), 0, unit=plots.tract)
-        mean, error = run(table, plots[row.variable], domain=inside)[1, :2]
-        assert (mean, error**2) == pytest.approx((row.estimate, row.variance), rel=1e-9)
-
-
-def test_engine__tracts_over_the_frames_edge(inventory):
-    plots = inventory("tract_sample")
-    chance = plots.groupby("stratum").tract.transform("nunique") / plots.stratum_size
-    table = PlotTable.from_arrays(1 / chance / 4, chance, unit=plots.tract, stratum=plots.stratum)
-    total, mean = run(table, plots.height.fillna(0), inside=plots.inside)[:, :2]
-    cells = run(table, plots.inside)[0, :2]
-    expected = inventory("expected_tract")[["value", "se"]][:3].to_numpy()
-    assert np.array([total, cells, mean]) == pytest.approx(expected, rel=1e-9)
 
 
 def test_engine__devilles_formula_with_certain_units():

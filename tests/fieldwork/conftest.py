@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pytest
 
@@ -13,17 +11,3 @@ def even_design():
     table = skewed_table(600).assign(landcover=np.arange(600) % 2 + 1, name=np.arange(600) * 1000)
     options = {"id": "name", "categorical": "landcover", "seed": 1, "iterations": 0}
     return blockdbd.build_design(table, 60, **options)
-
-
-@pytest.fixture
-def estimated():
-    """Estimate, and give the figures by (variable, statistic, domain), and the warnings' text."""
-
-    def estimate(sample, *arguments, **options):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            table = sample.estimate(*arguments, variance="stratified", **options)
-        rows = {(row.variable, row.statistic, row.domain): row for row in table.itertuples()}
-        return rows, "\n".join(str(each.message) for each in caught)
-
-    return estimate

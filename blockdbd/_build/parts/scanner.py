@@ -24,7 +24,7 @@ class Scanner:
         for pilot in self.pilots.values():
             if pilot.is_of_plots == block.are_plots:
                 rows = block if candidates is None else candidates
-                pilot.offer(Rows(rows.units, rows.columns))
+                pilot.offer(Rows(rows.units, rows.columns, rows.ids))
         stage_ids(self.ids, block)
 
     def add(self, scanned: Scanned) -> None:

@@ -60,7 +60,7 @@ class Summer:
         groups, columns, members, counts = np.array(classes, np.float64).reshape(-1, 4).T
         sizes = np.array([self.sizes[code] for code in place_of])
         return Totals(
-            sizes, sums, groups.astype(int), columns.astype(int), members, counts.astype(int)
+            codes, sizes, sums, groups.astype(int), columns.astype(int), members, counts.astype(int)
         )
 
 

@@ -10,7 +10,7 @@ from blockdbd._build.sizes import SAMPLE_UNITS_A_STRATUM
 from blockdbd._core.allocation import apportion
 from blockdbd._core.scaling import Columns
 from blockdbd._errors import BlockdbdError, counted, listing
-from blockdbd._frames.variables.classes import CROSS
+from blockdbd._frames.sizes_table import by_stratum
 from blockdbd._schema import Schema
 
 
@@ -77,13 +77,7 @@ def _spread(count: float, mean: float, squares: float) -> float:
 def _from_table(
     table: dict[str, int], names: list[str], lower: np.ndarray, sizes: np.ndarray, by: str
 ) -> np.ndarray:
-    spelt = {name.replace(CROSS, "/"): name for name in names if name not in table}
-    table = {key if key in names else spelt.get(key, key): size for key, size in table.items()}
-    if unknown := [name for name in table if name not in names]:
-        raise BlockdbdError(
-            f"The allocation has a size for {listing(unknown)}, but the frame has no such {by}. "
-            f"Its strata are: {listing(names, 60)}."
-        )
+    table = by_stratum(table.items(), names, by, "The allocation")
     if absent := [name for name in names if name not in table]:
         raise BlockdbdError(
             f"The allocation has no size for {by} {listing(absent)}. Every stratum needs plots; "

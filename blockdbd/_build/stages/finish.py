@@ -8,10 +8,10 @@ import numpy as np
 
 from blockdbd._build.parts.accounts import account, frame_hectares
 from blockdbd._build.plan import Plan
-from blockdbd._build.results import Allocated, Optimised, Ordered, Stratified
+from blockdbd._build.results import Allocated, Findings, Optimised, Ordered, Stratified
 from blockdbd._build.stages.optimise import stratum_count
 from blockdbd._errors import WARNING, counted
-from blockdbd._store.catalog import Catalog, Strata
+from blockdbd._store.catalog import Catalog, Provenance, Strata
 from blockdbd._store.rows import Rows
 from blockdbd._store.writer import publish
 
@@ -36,9 +36,17 @@ def _ordered(plan: Plan) -> Iterator[Ordered]:
 def gather_catalog(plan: Plan) -> Catalog:
     model, strata = plan.shared(Stratified), _gather_strata(plan)
     found = plan.shared(Allocated).findings
+    provenance = provenance_of(plan, found)
+    provenance = replace(provenance, notices=(*provenance.notices, *_notices(plan, strata)))
+    tree = model.tree.relabelled(plan.shared(Allocated).cluster_stratum)
+    labels = found.tally.labels
+    return Catalog(plan.schema, model.scaling, labels, provenance, strata, tree, found.totals)
+
+
+def provenance_of(plan: Plan, found: Findings) -> Provenance:
     tally = found.tally
     hectares = frame_hectares(plan.schema.of_plots, tally)
-    provenance = replace(
+    return replace(
         plan.provenance,
         examined=tally.examined,
         missing={name: tally.missing[name] for name in sorted(tally.missing)},
@@ -48,12 +56,9 @@ def gather_catalog(plan: Plan) -> Catalog:
             *(f"{remark}: {count:,}." for remark, count in sorted(tally.remarks.items())),
             *found.notices,
             *account(plan.ledger, plan.schema.of_plots, tally, hectares),
-            *_notices(plan, strata),
         ),
         versions={name: version(name) for name in _LIBRARIES},
     )
-    tree = model.tree.relabelled(plan.shared(Allocated).cluster_stratum)
-    return Catalog(plan.schema, model.scaling, tally.labels, provenance, strata, tree, found.totals)
 
 
 def _gather_strata(plan: Plan) -> Strata:

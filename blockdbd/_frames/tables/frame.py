@@ -135,7 +135,7 @@ class TableFrame(Frame):
             None if selection.id is None else require(selection.id, table.types, table.label)
         )
         roles = Roles.find(selection, table.types, table.label, "column")
-        coordinates = _coordinates(table, selection)
+        coordinates = find_coordinates(table, selection)
         unused = table.index_columns | {id_column}
         own_id = None if roles.aux or id_column else find("unit_id", table.types)
         candidates = roles.aux or [name for name in table.types if name not in {*unused, own_id}]
@@ -143,7 +143,7 @@ class TableFrame(Frame):
         undecided = roles.columns(candidates, coordinates or ())
         profile = _survey(table, [n for n in undecided if not roles.is_categorical(n)], id_column)
         self.notices = table.notices
-        if coordinates and _is_north_first(*coordinates):
+        if coordinates and is_north_first(*coordinates):
             coordinates = coordinates[1], coordinates[0]
             self.notices += ("By their names, {} runs east and {} north.".format(*coordinates),)
         if own_id:
@@ -239,7 +239,7 @@ def _dtype(table: Table, name: str, profile: Profile) -> str | None:
     return "int64" if tally.integral and tally.numbers else "float64"
 
 
-def _coordinates(table: Table, selection: Selection) -> tuple[str, str] | None:
+def find_coordinates(table: Table, selection: Selection) -> tuple[str, str] | None:
     if selection.coordinates is None:
         if selection.crs:
             raise BlockdbdError(
@@ -250,10 +250,10 @@ def _coordinates(table: Table, selection: Selection) -> tuple[str, str] | None:
     return x, y
 
 
-def _is_north_first(first: str, second: str) -> bool:
+def is_north_first(first: str, second: str) -> bool:
     """X and Y do not tell, as in many national grids X runs north.
 
-    >>> _is_north_first("decimalLatitude", "LONG_DD"), _is_north_first("plateau", "y")
+    >>> is_north_first("decimalLatitude", "LONG_DD"), is_north_first("plateau", "y")
     (True, False)
     """
 

@@ -51,10 +51,30 @@ class Sheet:
         """Give a column as strings, NA where empty. 12.0 is "12", and "007" stays "007"."""
         import pandas as pd
 
-        name = self._require(name)
-        parts = [cells.to_text(batch.columns[name]) for batch in self._batches]
-        text = pa.chunked_array(parts, pa.string())
-        return pd.Series(text.to_pylist(), dtype="string", name=name)
+        codes, labels = self.codes(name)
+        return pd.Series(labels[codes], dtype="string", name=self._require(name))
+
+    def codes(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """The same as each cell's place among the distinct texts, of which the last is None."""
+        name, places, texts = (
+            self._require(name),
+            [np.empty(0, np.int32)],
+            [pa.array([], pa.string())],
+        )
+        count = 0
+        for batch in self._batches:
+            column = batch.columns[name]
+            if not (cells.is_text(column.type) or pa.types.is_integer(column.type)):
+                column = cells.to_text(column)
+            own = column.dictionary_encode("encode")
+            places.append(own.indices.to_numpy() + count)
+            texts.append(cells.to_text(own.dictionary))
+            count += len(own.dictionary)
+        joined = pa.concat_arrays(texts).dictionary_encode()
+        codes = joined.indices.fill_null(len(joined.dictionary)).to_numpy()
+        return codes[np.concatenate(places)], np.array(
+            [*joined.dictionary.to_pylist(), None], object
+        )
 
     def holds_words(self, name: str) -> bool:
         """Tell whether a column has words, and nothing like a number."""

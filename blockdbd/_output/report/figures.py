@@ -74,9 +74,10 @@ def draw_map(axes: Axes, trials: Trials, drawn: Drawn | None) -> None:
         _STRATUM_COLOURS if count <= len(_STRATUM_COLOURS) else _STRATUM_COLOURS[:_PALE_COLOURS]
     )
     colours = palette[strata % len(palette)]
+    colours[strata < 0] = matplotlib.colors.to_rgb(_POPULATION)
     size = np.clip(2.6e5 / len(shown), 3, 30)
     axes.scatter(x, y, size, colours, linewidths=0, rasterized=True)
-    if 1 < count <= len(_STRATUM_COLOURS):
+    if 1 < count <= len(_STRATUM_COLOURS) and strata.min() >= 0:
         for colour, name in zip(_STRATUM_COLOURS, stratum_names(trials.catalog), strict=False):
             axes.scatter([], [], 30, [colour], label=_short(f"stratum {name}", 40))
     if drawn:
@@ -104,7 +105,7 @@ def draw_distributions(figure: FigureBase, trials: Trials, drawn: Drawn) -> None
     catalog, is_plot = trials.catalog, (drawn.reserve == 0) & drawn.in_frame
     schema, (rows, row_weights) = catalog.schema.of_plots, trials.plots()
     weights = drawn.weight[is_plot]
-    shares = row_weights / row_weights.sum(), weights / weights.sum()
+    shares = row_weights / row_weights.sum() * catalog.knows_frame, weights / weights.sum()
     for place, name in enumerate(schema.aux[:MOST_VARIABLES_SHOWN], 1):
         axes = figure.add_subplot(distribution_rows(trials), _PANELS_ACROSS, place)
         values = rows.columns[name], drawn.rows.columns[name][is_plot]
@@ -114,7 +115,7 @@ def draw_distributions(figure: FigureBase, trials: Trials, drawn: Drawn) -> None
                 np.bincount(np.searchsorted(codes, v), share, len(codes))
                 for v, share in zip(values, shares, strict=True)
             )
-            top = np.argsort(-whole, kind="stable")[:_MOST_CLASSES_SHOWN]
+            top = np.argsort(-(whole if whole.any() else part), kind="stable")[:_MOST_CLASSES_SHOWN]
             labels = [_short(str(label), 16) for label in shown_values(catalog, name, codes[top])]
             axes.barh(range(len(top)), whole[top], color=_POPULATION, tick_label=labels)
             axes.plot(part[top], range(len(top)), "|", color=_SAMPLE, ms=9, mew=2)
@@ -134,7 +135,7 @@ def draw_distributions(figure: FigureBase, trials: Trials, drawn: Drawn) -> None
             axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.set_title(_short(name, 40), loc="left", fontsize=10)
     key = [
-        Patch(color=_POPULATION, label="population"),
+        *[Patch(color=_POPULATION, label="population")] * catalog.knows_frame,
         Line2D([], [], color=_SAMPLE, label="sample"),
     ]
     figure.legend(handles=key, loc="outside upper right", ncols=2)

@@ -20,8 +20,8 @@ from blockdbd._locations import Location
 from blockdbd._output.files import whole_file
 from blockdbd._output.printing import error_matrices, shown_estimates
 from blockdbd._output.report import figures
+from blockdbd._output.report.coverage import trials_for
 from blockdbd._output.report.markup import cells, render
-from blockdbd._output.report.trials import Trials
 from blockdbd._output.summary import facts
 from blockdbd._store.lifecycle import option_text
 
@@ -38,6 +38,11 @@ _NOT_LISTED = {
     "partition_size",
     "carried",
     "tract",
+    "plots",
+    "plots_from",
+    "plot_coordinates",
+    "ids_within",
+    "has_population",
 }
 
 
@@ -53,10 +58,12 @@ def read_results(location: Location, drawn: Drawn) -> Results:
     sheet = open_sheet(location)
     text = {name: sheet.text(name).fillna("") for name in COLUMNS[:_TEXT_COLUMNS]}
     numbers = {name: sheet.numbers(name) for name in COLUMNS[_TEXT_COLUMNS:]}
+    text |= {"year": sheet.text("year")} if sheet.find("year") else {}
     if (numbers["n"] > len(drawn.rows)).any():
         raise BlockdbdError(
             f"The estimates in {sheet.label} rest on more plots than this draw has "
-            f"({drawn.description}). Check the file, the store and --seed."
+            f"({drawn.description}). Check the file, the store and --seed. For joined samples, "
+            "write the report with `blockdbd estimate -o FILE.html`."
         )
     note = (
         f"As given in {os.path.basename(sheet.label)}, which does not record their draw, "
@@ -80,21 +87,25 @@ def write_report(
             return _GENERATOR in file.read(500)
 
     with whole_file(location, is_report, overwrite=overwrite) as partial:
-        page = render("report.html", **_contents(drawn, results), **about_store)
+        page = render(
+            "adopted.html" if drawn.catalog.adopted else "report.html",
+            **_contents(drawn, results),
+            **about_store,
+        )
         partial.write_text(page, "utf-8")
 
 
 def _contents(drawn: Drawn, results: Results | None) -> dict[str, Any]:
-    catalog, trials = drawn.catalog, Trials(drawn.catalog, drawn.sequences)
+    catalog, trials = drawn.catalog, trials_for(drawn)
     request, gain = catalog.provenance.request, trials.gain()
     with figures.picture(9, 5.6) as strata_map:
         figures.draw_map(strata_map.subplots(), trials, drawn)
     with figures.picture(9, 0.3 + 1.8 * figures.distribution_rows(trials)) as distributions:
         figures.draw_distributions(distributions, trials, drawn)
     with figures.picture(5, 3) as curve:
-        if gain:
+        if gain and len(gain.curve):
             figures.draw_curve(curve.subplots(), gain)
-    strata = strata_table(catalog)
+    sizes = catalog.strata.population_size
     return {
         "catalog": catalog,
         "drawn": drawn,
@@ -108,17 +119,17 @@ def _contents(drawn: Drawn, results: Results | None) -> dict[str, Any]:
         },
         "crs": catalog.schema.crs and pyproj.CRS(catalog.schema.crs).name,
         "facts": facts(catalog),
-        "population_size": int(strata.population_size.sum()),
-        "is_thinned": bool((strata.sequence_length < strata.population_size).any()),
+        "population_size": int(sizes.sum()),
+        "is_thinned": bool((catalog.strata.sequence_length < sizes).any()),
         "trial_count": trials.count,
         "most_variables": figures.MOST_VARIABLES_SHOWN,
         "gain": gain,
         "map": _embedded(strata_map),
         "distributions": _embedded(distributions),
         "curve": _embedded(curve),
-        "strata": cells(strata),
+        "strata": cells(strata_table(catalog)),
         "results": results,
-        "estimates": results and cells(shown_estimates(results.estimates), _TEXT_COLUMNS),
+        "estimates": results and cells(*shown_estimates(results.estimates)),
         "matrices": [
             (title, cells(matrix, 1))
             for title, matrix in (error_matrices(results.estimates) if results else ())

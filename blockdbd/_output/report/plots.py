@@ -2,6 +2,7 @@
 
 from blockdbd._fieldwork.drawn import Drawn, Sequences
 from blockdbd._output.report import figures
+from blockdbd._output.report.coverage import trials_for
 from blockdbd._output.report.figures import Picture
 from blockdbd._output.report.trials import Trials
 from blockdbd._store.catalog import Catalog
@@ -22,7 +23,7 @@ def design_figure(catalog: Catalog, sequences: Sequences) -> Picture:
 
 
 def sample_figure(drawn: Drawn) -> Picture:
-    trials = Trials(drawn.catalog, drawn.sequences)
+    trials = trials_for(drawn)
     heights = [_MAP_HEIGHT, _ROW_HEIGHT * figures.distribution_rows(trials) + 0.3]
     with figures.picture(8.5, sum(heights)) as figure:
         grid = figure.add_gridspec(2, height_ratios=heights)

@@ -6,6 +6,7 @@ import numpy as np
 
 from blockdbd._core.distances import mean_distances, mean_pair_distance
 from blockdbd._core.keys import generator
+from blockdbd._core.scaling import Scaling
 from blockdbd._core.windows import window_positions
 from blockdbd._fieldwork.drawn import Sequences
 from blockdbd._fieldwork.tracts import plot_rows
@@ -58,7 +59,7 @@ class Trials:
         With unequal probabilities the samples are unweighted, and the random ones have the same
         probabilities.
         """
-        strata, terms = self.catalog.strata, self.catalog.scaling.terms
+        strata, scaling = self.catalog.strata, self.catalog.scaling
         size, population_size = strata.sample_size.sum(), strata.population_size.sum()
         if size == population_size or not np.ptp(self.points, axis=0).any():
             return None
@@ -79,17 +80,20 @@ class Trials:
         some = generator("pairs").permutation(len(self.points))[:_UNITS_FOR_MEAN_DISTANCE]
         random_energy = mean_pair_distance(self.points[some], weights[some]) * randomness
         to_come = shares**2 @ (strata.curve_distance[:, -1:] - strata.curve_distance)
-        errors, ends = {}, np.cumsum([len(term.centre) for term in terms])
-        for term, end in zip(terms, ends, strict=True):
-            axes = slice(end - len(term.centre), end)
-            if spreads[axes].any():
-                errors[
-                    term.names[0].removesuffix(plot_class_names("", 1)[0])
-                    if term.classes
-                    else ", ".join(term.names)
-                ] = np.sqrt(variances[axes].sum() / spreads[axes].sum())
-        scale = random_energy or np.nan
+        scale, errors = random_energy or np.nan, errors_by_variable(scaling, variances, spreads)
         return Gain(energy / scale, (energy + to_come) / scale, errors)
+
+
+def errors_by_variable(scaling: Scaling, own: np.ndarray, random: np.ndarray) -> dict[str, float]:
+    """From the squared errors along each axis."""
+    errors, ends = {}, np.cumsum([len(term.centre) for term in scaling.terms])
+    for term, end in zip(scaling.terms, ends, strict=True):
+        axes, name = slice(end - len(term.centre), end), ", ".join(term.names)
+        if term.classes:
+            name = term.names[0].removesuffix(plot_class_names("", 1)[0])
+        if random[axes].any():
+            errors[name] = np.sqrt(own[axes].sum() / random[axes].sum())
+    return errors
 
 
 def _expected_energy(windows: np.ndarray) -> float:

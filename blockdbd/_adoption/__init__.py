@@ -1,0 +1,1 @@
+"""From a file of plots that were drawn elsewhere, and their population, to a catalog."""
