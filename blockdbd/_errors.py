@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import islice
+from typing import SupportsInt
 
 from blockdbd._keywords import with_keywords
 
@@ -51,10 +52,10 @@ def listing(items: Iterable[object], most: int = _MOST_LISTED) -> str:
     return f"{shown} and {hidden:,} more" if hidden else shown
 
 
-def counted(count: int, noun: str, plural: str | None = None) -> str:
+def counted(count: SupportsInt, noun: str, plural: str | None = None) -> str:
     """Put a number before its noun.
 
     >>> counted(1, "plot"), counted(1200, "stratum", "strata")
     ('1 plot', '1,200 strata')
     """
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+    return f"{int(count):,} {noun if count == 1 else plural or noun + 's'}"

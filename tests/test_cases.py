@@ -87,6 +87,7 @@ def test_frame(follow, run, name, size, printed):
         ("odk_prefix", "statistic == 'mean'", "112.81"),
         ("survey123", "statistic == 'mean'", "112.81"),
         ("thousands", "statistic == 'mean'", "1015.4"),
+        ("tree_rows", "statistic == 'mean'", "100.35"),
         ("units_row", "statistic == 'mean'", "112.81"),
     ],
 )

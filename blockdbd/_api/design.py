@@ -84,7 +84,8 @@ class Design:
         if more is not None:
             drawn = enlarged(drawn, checked_more(self._catalog, more))
         warn_of_shortfalls(drawn)
-        return Sample(drawn)
+        stored = self._sequences if isinstance(self._sequences, StoredDesign) else None
+        return Sample(drawn, stored)
 
     def plot(self) -> "Figure":
         """Draw the map of strata, and the annealing curve."""

@@ -19,13 +19,13 @@ from blockdbd._fieldwork.more import checked_more, enlarged, more_flags
 from blockdbd._fieldwork.question import Question
 from blockdbd._locations import Location
 from blockdbd._output.files import choose_format
-from blockdbd._store.draws import record_draw, recorded_draws
 from blockdbd._store.format import open_place
 from blockdbd._store.reader import StoredDesign
+from blockdbd._store.records import record_draw, recorded_draws
 
 if TYPE_CHECKING:
+    from blockdbd._fieldwork.results import Answer
     from blockdbd._fieldwork.sheet import FieldSheet
-    from blockdbd._output.report.page import Results
 
 _DRAW_OPTIONS = "seed", "panels", "reserves"
 
@@ -36,6 +36,9 @@ class RecordedDesign:
         self.design = Design(self.stored.catalog, self.stored)
         is_adopted = self.stored.catalog.adopted is not None
         self.adopted = Adopted.of(self.stored.catalog, self.stored) if is_adopted else None
+
+    def sample(self, drawn: Drawn) -> Sample:
+        return Sample(drawn, self.stored)
 
     def record(self, sample: Sample) -> None:
         try:
@@ -160,21 +163,22 @@ class RecordedDesign:
         """
         if self.adopted:
             return self.newest(given)
-        fits: list[tuple[int, Drawn]] = []
+        fits: list[tuple[tuple[int, int], Drawn]] = []
         for drawn in map(self.redraw, self.candidates(given)):
             ids = drawn.keys
-            listed = set(sheet.ids_among(ids.tolist()))
+            listed = set(sheet.distinct_among(ids.tolist()))
             found = np.array([unit_id in listed for unit_id in ids.tolist()])
             due = np.isin(drawn.panel, drawn.panel[found]) & (drawn.reserve == 0) & drawn.in_frame
-            faults = len(listed) - found.sum() + (due & ~found).sum()
+            # A sheet of trees lacks the plots that have none, so a stranger is the worse fault.
+            faults = len(listed) - found.sum(), (due & ~found).sum()
             if 2 * found.sum() >= max(1, min(len(listed), len(ids))) or given["seed"] is not None:
                 fits.append((faults, drawn))
-                if not (faults or by_panel):
+                if not (any(faults) or by_panel):
                     break
         if not fits:
             raise BlockdbdError(
-                f"The field sheet's unit_ids ({listing(sheet.ids, 3) or 'none'}) are not those of "
-                f"a draw recorded in the store{_with_flags(given)}. Its draws are: "
+                f"The field sheet's unit_ids ({listing(sheet.distinct_ids, 3) or 'none'}) are not "
+                f"those of a draw recorded in the store{_with_flags(given)}. Its draws are: "
                 f"{listing(map(_as_flags, self.draws())) or 'none'}. "
                 "Check the sheet and the store, or give the draw's seed with --seed."
             )
@@ -198,7 +202,7 @@ class RecordedDesign:
         return drawn is self.adopted or _as_flags(drawn.options) in map(_as_flags, self.draws())
 
     def write_report(
-        self, path: Location, drawn: Drawn, results: "Results | None", *, overwrite: bool
+        self, path: Location, drawn: Drawn, results: "Answer | None", *, overwrite: bool
     ) -> None:
         from blockdbd._output.report.page import write_report
 
@@ -265,7 +269,7 @@ def open_sample(store: Location, seed: int | None = None) -> Sample:
             f"{recorded.stored.place.location} has no record of such a draw. Draw from it with "
             "`open_design(store).draw(seed)`."
         )
-    return Sample(drawn)
+    return recorded.sample(drawn)
 
 
 def _with_the_right_panels(draws: list[Drawn], sheet: "FieldSheet") -> Drawn:

@@ -3,6 +3,7 @@
 import logging
 import warnings
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,18 +17,23 @@ from blockdbd._fieldwork.units import units_table
 from blockdbd._keywords import with_keywords
 from blockdbd._locations import Location
 from blockdbd._output.files import write_table
+from blockdbd._store.reader import StoredDesign
+from blockdbd._store.storage import MemoryStorage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _log = logging.getLogger("blockdbd")
+_ASKED = {each.name for each in fields(Question)}
 
 
 class Sample:
     """A probability sample. Get one from `Design.draw`, `adopt_sample` or `open_sample`."""
 
-    def __init__(self, drawn: Drawn) -> None:
+    def __init__(self, drawn: Drawn, stored: StoredDesign | None = None) -> None:
         self._drawn = drawn
+        #: Where totals that were read for a calibration are kept, and under which checksum.
+        self._home = (stored.place, stored.checksum) if stored else (MemoryStorage(), "")
 
     @property
     def seed(self) -> int | None:
@@ -63,7 +69,7 @@ class Sample:
 
     def estimate(
         self,
-        field: Any,
+        field: Any = None,
         y: Names | None = None,
         *,
         by: Names | None = None,
@@ -85,6 +91,22 @@ class Sample:
         year: str | None = None,
         with_: Any = None,
         shares: Sequence[float] | None = None,
+        trees: Any = None,
+        trees_since: Any = None,
+        expand: str | None = None,
+        empty_as_zero: bool = False,
+        calibrate: Names | None = None,
+        population: Any = None,
+        nodata: Any = None,
+        totals: Any = None,
+        small_area: bool = False,
+        response_classes: str | None = None,
+        quantiles: float | Sequence[float] | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        output: Location | None = None,
+        write_weights: Location | None = None,
+        overwrite: bool = False,
         encoding: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
@@ -141,47 +163,54 @@ class Sample:
             list, with a sheet for each sample.
         shares : list of float, optional
             How much each of the joined samples counts. By default its effective size.
+        trees, trees_since : DataFrame or path, optional
+            A sheet with a row for each tree, which is summed into plots; and the earlier visit's.
+            `y` and `by` may then name its columns, and `y="trees"` counts its rows. Without
+            `field`, a plot that has no row counts as 0.
+        expand : str, optional
+            The tree sheet's column by which each tree is multiplied, such as trees per hectare.
+        empty_as_zero : bool
+            A tree's empty value adds 0. By default it is an error.
+        calibrate : str or list of str, optional
+            Variables whose totals the weights are made to reproduce. "a:b" is b in each class of
+            a, and "factor(a)" says that the numbers in a are classes.
+        population : optional
+            The layers or the table from which to read those variables and their totals, in any
+            form that `build_design` takes. By default the design's own totals are used.
+        nodata, workers, scheduler : optional
+            For reading `population`, as in `build_design`.
+        totals : DataFrame, dict or path, optional
+            Or else their known totals or means, for the whole or for each domain.
+        small_area : bool
+            Give each domain the regression's prediction plus its own plots' mean residual.
+        response_classes : str, optional
+            A column of classes. A lost plot's weight goes only to plots of its own class.
+        quantiles : float or list of float, optional
+            Also estimate these quantiles of each `y`, such as 0.5 for the median.
+        output, write_weights : path, optional
+            Also write the estimates, or the plots' final weights, to .csv, .json, .parquet or
+            .xlsx. With `by`, a workbook also has the domains crossed into tables.
+        overwrite : bool
+            Replace a file that holds something else.
         encoding, decimal, sheet : str, optional
             A text file's encoding and decimal mark, if it does not show them; a workbook's sheet.
 
         Returns
         -------
         DataFrame
-            `variable`, `statistic`, `domain`, `estimate`, `se`, `ci_low`, `ci_high` and `n`.
+            `variable`, `statistic`, `domain`, `estimate`, `se`, `ci_low`, `ci_high`, `n` and
+            `se_percent`.
 
         Warns
         -----
         BlockdbdWarning
             Of plots that were not measured, merged strata, and classes with few hits.
         """
-        # Imported here, so that drawing does not wait for SciPy.
-        from blockdbd._fieldwork.answers import answer
+        question = Question(**{name: value for name, value in locals().items() if name in _ASKED})
+        from blockdbd._api.results import Outputs, ask  # Drawing need not wait for SciPy.
 
-        question = Question(
-            y=y,
-            by=by,
-            per=per,
-            variance=variance,
-            categorical=categorical,
-            map=map,
-            per_hectare=per_hectare,
-            area=area,
-            since=since,
-            status=status,
-            panel=panel,
-            confidence=confidence,
-            id=id,
-            legend=legend,
-            status_words=status_words,
-            fixed_domain=fixed_domain,
-            per_year=per_year,
-            year=year,
-            shares=shares,
-            encoding=encoding,
-            decimal=decimal,
-            sheet=sheet,
-        )
-        found = answer(self._joined(field, with_), question)
+        outputs = Outputs(output, write_weights, overwrite=overwrite)
+        found = ask(self._joined(field, with_), question, outputs)
         for notice in found.notices:
             _log.info("%s", with_keywords(notice))
         for adjustment in found.adjustments:
@@ -198,10 +227,12 @@ class Sample:
         DataFrame
             `variable`, `stratum`, `n`, `variance`, and its `share` of the whole.
         """
-        from blockdbd._fieldwork.answers import answer
+        from blockdbd._api.results import Outputs, ask
 
         samples = self._joined(field, options.pop("with_", None))
-        return answer(samples, Question(y, **options)).variance_parts
+        parts, weights = (options.pop(name, None) for name in ("output", "write_weights"))
+        outputs = Outputs(None, weights, parts, options.pop("overwrite", False))
+        return ask(samples, Question(y, **options), outputs).variance_parts
 
     def plot(self) -> "Figure":
         """Draw the plots on the map of strata, and each variable against the population's."""
@@ -209,7 +240,7 @@ class Sample:
 
         return sample_figure(self._drawn)
 
-    def _joined(self, field: Any, others: Any) -> list[tuple[Drawn, Any]]:
+    def _joined(self, field: Any, others: Any) -> list[tuple["Sample", Any]]:
         is_pair = isinstance(others, list | tuple) and others and isinstance(others[0], Sample)
         pairs = [] if others is None else [others] if is_pair else others
         if not isinstance(pairs, list | tuple) or not all(
@@ -219,7 +250,7 @@ class Sample:
             raise BlockdbdError(
                 "with_= takes a Sample and its field sheet, or a list of such pairs."
             )
-        return [(self._drawn, field), *((sample._drawn, sheet) for sample, sheet in pairs)]
+        return [(self, field), *map(tuple, pairs)]
 
     def __len__(self) -> int:
         return len(self._drawn.unit)

@@ -1,6 +1,7 @@
 """A build, from top to bottom: claim a store, run each stage's missing tasks, and clear up."""
 
 import logging
+import secrets
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from blockdbd._build.stages.finish import gather_catalog, sequences
 from blockdbd._build.stages.order import STAGES
 from blockdbd._frames.interface.frame import Frame
 from blockdbd._store.catalog import Catalog
+from blockdbd._store.format import open_place
 from blockdbd._store.lifecycle import Wanted, begin_build, ending_build
 from blockdbd._store.rows import Rows
 from blockdbd._store.staging import LostWorkError, Staging, stake_claim
@@ -63,8 +65,9 @@ def in_store(job: Job, place: Place, work: Callable[[Plan], None], *, overwrite:
 
 
 @contextmanager
-def in_scratch(job: Job, runner: Runner) -> Iterator[Plan]:
-    with _scratch_storage(runner) as storage:
+def in_scratch(job: Job, runner: Runner, shared: str | None = None) -> Iterator[Plan]:
+    """`shared` is a folder or URL that workers on other machines can see."""
+    with _scratch_storage(runner, shared) as storage:
         claim = stake_claim(storage, {}, take_over=False)
         yield job.plan(Staging(storage, claim.build), job.request(None))
 
@@ -77,9 +80,15 @@ def _run_stages(plan: Plan, frame: Frame, stages: list[str], runner: Runner, bar
 
 
 @contextmanager
-def _scratch_storage(runner: Runner) -> Iterator[Storage]:
+def _scratch_storage(runner: Runner, shared: str | None) -> Iterator[Storage]:
     if runner.shares_memory:
         yield MemoryStorage()
+    elif shared:
+        name = f"scratch-{secrets.token_hex(8)}"
+        try:
+            yield open_place(f"{shared}/{name}")
+        finally:
+            open_place(shared).remove(name)
     else:
         with tempfile.TemporaryDirectory(prefix="blockdbd-", ignore_cleanup_errors=True) as folder:
             yield LocalStorage(folder)

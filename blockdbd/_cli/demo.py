@@ -27,9 +27,9 @@ def demo(folder: Path) -> None:
     from blockdbd._api.build import build_design
     from blockdbd._api.records import RecordedDesign
     from blockdbd._cli.landscape import simulate_landscape
+    from blockdbd._fieldwork.results import Answer
     from blockdbd._output.files import write_table
     from blockdbd._output.printing import rounded, table_text
-    from blockdbd._output.report.page import Results
 
     folder.mkdir(parents=True, exist_ok=True)
     names = "forest.tif", "design.zarr", "plots.csv", "field.csv", "estimates.csv", "report.html"
@@ -51,7 +51,7 @@ def demo(folder: Path) -> None:
     notes = [
         "The field results are simulated. The intervals are 95%, from the local mean variance."
     ]
-    recorded.write_report(page, sample._drawn, Results(estimates, notes), overwrite=True)
+    recorded.write_report(page, sample._drawn, Answer(estimates, notes), overwrite=True)
 
     total = estimates.iloc[0]
     random_error = landscape.random_sampling_error(_PLOTS)

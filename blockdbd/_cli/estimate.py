@@ -1,19 +1,19 @@
 """blockdbd estimate"""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import click
 
 from blockdbd._cli.options import (
     draw_options,
+    importing,
     list_option,
+    on_terminal,
     replace_option,
+    runner_options,
     sheet_options,
 )
-from blockdbd._errors import BlockdbdError, BlockdbdWarning
+from blockdbd._errors import BlockdbdError
 
 
 def _number_or_name(context: click.Context, option: click.Parameter, text: str | None) -> Any:
@@ -25,10 +25,14 @@ def _number_or_name(context: click.Context, option: click.Parameter, text: str |
 
 @click.command(short_help="Turn field results into estimates with their errors.")
 @click.argument("store")
-@click.argument("field_sheet")
+@click.argument("field_sheet", required=False)
 @list_option("--y", "y", metavar="A,B", help="The measured columns to estimate. Text is classes.")
 @click.option("--id", metavar="COLUMN", help="The sheet's column of ids. [default: unit_id]")
-@list_option("--by", metavar="A,B", help="Also estimate for each class. Columns are crossed.")
+@list_option(
+    "--by",
+    metavar="A,B",
+    help="Also estimate for each class, or for polygons as FILE:ATTRIBUTE. Several are crossed.",
+)
 @click.option("--per", metavar="COLUMN", help="Also divide each total by this column's.")
 @click.option("--per-hectare", is_flag=True, help="The values are per hectare: expand by area.")
 @click.option(
@@ -40,6 +44,36 @@ def _number_or_name(context: click.Context, option: click.Parameter, text: str |
 @list_option("--categorical", metavar="A,B", help="Columns to estimate whose numbers are classes.")
 @click.option("--map", metavar="COLUMN", help="A map's classes, to assess against --y.")
 @list_option("--legend", metavar="1=A,2=B|FILE", help="The names of the codes of classes.")
+@list_option("--quantiles", metavar="P,Q", help="Also estimate these, such as 0.5 for the median.")
+@click.option(
+    "--trees", metavar="SHEET", multiple=True, help="A row for each tree, to sum by plot."
+)
+@click.option(
+    "--expand", metavar="COLUMN", help="Multiply each tree by this, such as its trees/ha."
+)
+@click.option("--empty-as-zero", is_flag=True, help="A tree's empty value adds 0.")
+@click.option("--trees-since", metavar="SHEET", multiple=True, help="The earlier visit's trees.")
+@list_option(
+    "--calibrate",
+    metavar="A,B",
+    help="Make the weights reproduce these totals. Classes give post-stratification.",
+)
+@click.option(
+    "--population",
+    metavar="INPUT",
+    multiple=True,
+    help="Read those variables and their totals here. [default: from the store]",
+)
+@list_option("--nodata", metavar="V", help="A further value that means 'missing' in --population.")
+@click.option("--totals", metavar="FILE", help="Or take the totals, or means, from this table.")
+@click.option(
+    "--small-area", is_flag=True, help="Give each domain a prediction plus its mean residual."
+)
+@click.option("--write-weights", metavar="FILE", help="Write each plot's final weight.")
+@runner_options
+@click.option(
+    "--response-classes", metavar="COLUMN", help="Share a lost plot's weight inside its class."
+)
 @click.option(
     "--since", metavar="SHEET", multiple=True, help="An earlier visit's sheet: estimate the change."
 )
@@ -98,9 +132,10 @@ def _number_or_name(context: click.Context, option: click.Parameter, text: str |
 @replace_option
 def estimate(
     store: str,
-    field_sheet: str,
+    field_sheet: str | None,
     output: str | None,
     parts_file: str | None,
+    write_weights: str | None,
     others: tuple[tuple[str, str], ...],
     overwrite: bool,
     **options: Any,
@@ -113,65 +148,35 @@ def estimate(
       blockdbd estimate forest.zarr field.csv --y volume --per-hectare --per forest --by owner
       blockdbd estimate map.zarr reference.csv --y reference --map land_cover
     """
-    from blockdbd._api.records import RecordedDesign
-    from blockdbd._fieldwork.answers import answer
-    from blockdbd._fieldwork.campaign import is_same_file
-    from blockdbd._fieldwork.question import Question
-    from blockdbd._output.files import choose_format, write_table
-    from blockdbd._output.printing import estimates_text, variance_text
+    with importing():
+        from blockdbd._api.records import RecordedDesign
+        from blockdbd._api.results import Outputs, ask
+        from blockdbd._fieldwork.question import Question
+        from blockdbd._output.printing import estimates_text, variance_text
 
     page = output if output and output.lower().endswith((".html", ".htm")) else None
-    for name in filter(None, (output, parts_file)):
-        if name != page:
-            choose_format(name)
-        if any(
-            is_same_file(name, each)
-            for each in (field_sheet, *options["since"], *dict(others).values())
-        ):
-            raise BlockdbdError(f"{name} is a field sheet. Write the results to another file.")
+    outputs = Outputs(None if page else output, write_weights, parts_file, overwrite)
     draw = {name: options.pop(name) for name in ("seed", "panels", "reserves", "more")}
     options["panel"] = options["panel"] and options["panel"].split(",")
-    options["since"] = list(options["since"]) or None
+    for name in "since", "trees", "trees_since", "population":
+        options[name] = list(options[name]) or None
     question, samples = Question(**options), list[Any]()
-    stores = [RecordedDesign(each) for each in (store, *(pair[0] for pair in others))]
-    for recorded, source in zip(stores, (field_sheet, *(pair[1] for pair in others)), strict=True):
+    if field_sheet is None and not question.trees:
+        raise BlockdbdError("Give a field sheet, or a sheet of trees with --trees.")
+    pairs = [(store, field_sheet or question.trees[0]), *others]
+    outputs.check([source for _, source in pairs])
+    stores = [RecordedDesign(each) for each, _ in pairs]
+    for recorded, (_, source) in zip(stores, pairs, strict=True):
         sheet = recorded.read_sheet(source, question, is_joined=bool(others))
         given = dict.fromkeys(draw) if samples else draw
         by_panel = bool(question.panel or question.year_column)
-        samples.append((recorded.drawn_for(sheet, given, by_panel=by_panel), sheet))
-    with _noting_warnings() as cautions:
-        found = answer(samples, question)
-    for table, path in ((found.estimates, output), (found.variance_parts, parts_file)):
-        if path and path != page:
-            write_table(table, path, overwrite=overwrite)
-    notes = [
-        *found.basis,
-        *["Means are per hectare, and totals are for the whole area."] * question.per_hectare,
-        *[f"Each ratio is the total over that of {question.per}."] * bool(question.per),
-        *[f"Each plot keeps its domain at the {question.fixed_domain} visit."]
-        * bool(question.fixed_domain),
-        *found.notices,
-        *found.adjustments,
-        *variance_text(found.variance_parts),
-    ]
+        samples.append(
+            (recorded.sample(recorded.drawn_for(sheet, given, by_panel=by_panel)), sheet)
+        )
+    if field_sheet is None:
+        question.trees[0] = samples[0][1]  # It is large, so it is read once.
+    found = ask(samples, question, outputs, progress=on_terminal())
     if page:
-        from blockdbd._output.report.page import Results
-
-        results = Results(found.estimates, notes, cautions)
-        stores[0].write_report(page, samples[0][0], results, overwrite=overwrite)
+        stores[0].write_report(page, samples[0][0]._drawn, found, overwrite=overwrite)
+    notes = [*found.notes, *variance_text(found.variance_parts)]
     click.echo("\n".join([estimates_text(found.estimates), "", *notes]))
-
-
-@contextmanager
-def _noting_warnings() -> Iterator[list[str]]:
-    """Keep the text of our own warnings, and show them as usual."""
-    noted, show = [], warnings.showwarning
-
-    def note(message: Warning | str, *details: Any) -> None:
-        if isinstance(message, BlockdbdWarning):
-            noted.append(message.with_flags)
-        show(message, *details)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = note  # type: ignore[assignment]
-        yield noted

@@ -41,11 +41,17 @@ def for_panels(table: PlotTable, panels: Sequence[int], panel_count: int) -> Plo
     )
 
 
-def for_response(table: PlotTable, is_due: np.ndarray, is_reached: np.ndarray) -> Response:
-    """Share the weight of the plots that were due among those reached.
+def for_response(
+    table: PlotTable, is_due: np.ndarray, is_reached: np.ndarray, classes: np.ndarray | None = None
+) -> Response:
+    """Share the weight of the plots that were due among those reached, inside any `classes`.
 
     A lost plot's goes to the others of its unit, and a lost unit's to the others of its stratum.
     """
+    if classes is not None:
+        plain = for_response(table, is_due, is_reached)
+        weight = for_response(table.split(classes), is_due, is_reached).table.weight
+        return replace(plain, table=replace(plain.table, weight=weight))
     due, reached = table.units_by_stratum(is_due), table.units_by_stratum(is_reached)
     place, weights = table.unit_place, table.weight
     in_unit = _over(np.bincount(place, weights), np.bincount(place, weights * is_reached))[place]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import islice
+from typing import Protocol
 
 import numpy as np
 
@@ -16,68 +17,83 @@ from blockdbd._estimation.variance import Variance
 _QUANTITIES_AT_ONCE = 32
 
 
-@dataclass(frozen=True)
 class Estimate:
-    variable: str
-    statistic: Statistic
-    value: float
-    interval: Interval
-    #: The units that count towards the numerator. For a change, those in which it changed.
-    hits: int
-    #: Each stratum's part in the variance. Kept only for the first domain.
-    variance_parts: np.ndarray | None
+    def __init__(
+        self, of: Quantity, value: float, interval: Interval, hits: int, parts: np.ndarray | None
+    ) -> None:
+        self.variable, self.layer, self.value, self.interval = (
+            of.variable,
+            of.layer,
+            value,
+            interval,
+        )
+        self.statistic: Statistic = of.statistic
+        #: The units that count towards the numerator. For a change, those in which it changed.
+        self.hits = hits
+        #: Each stratum's part in the variance. Kept only for the first domain.
+        self.variance_parts = parts
+
+
+class Estimator(Protocol):
+    """The way to one domain's estimates."""
+
+    def estimates(
+        self, variance: Variance, batch: Sequence[Sequence[Quantity]], confidence: float
+    ) -> Iterator[Estimate]: ...
+
+
+@dataclass(frozen=True)
+class Direct:
+    """From the domain's own plots alone."""
+
+    #: At each visit, ascending rows of the table.
+    members: Sequence[np.ndarray]
+
+    def estimates(
+        self, variance: Variance, batch: Sequence[Sequence[Quantity]], confidence: float
+    ) -> Iterator[Estimate]:
+        table, plots = variance.table, reduce(np.union1d, self.members)
+        insides = [None if len(own) == len(plots) else np.isin(plots, own) for own in self.members]
+        domain = Domain(table.weight[plots], table.unit_place[plots])
+        found = [linearised(domain, plots, insides, visits) for visits in batch]
+        parts = variance.by_stratum(np.stack([each.values for each, _ in found], axis=1), plots)
+        errors, factor = np.sqrt(parts.sum(axis=0)), variance.interval_factor(confidence)
+        for column, (latest, *earlier) in enumerate(batch):
+            ((value, _, tells_error), is_hit), error = found[column], errors[column]
+            if np.isnan(value) or not (tells_error or variance.is_census):
+                error = np.nan
+            elif error < ROUNDING * abs(value):
+                error = parts[:, column] = 0.0
+            are_units = len(table.first_plots) == len(table)
+            hits = int(np.count_nonzero(is_hit if are_units else np.bincount(domain.unit, is_hit)))
+            sides = latest.numerator, latest.denominator, latest.candidates
+            evidence = Evidence(value, error, factor, bool(earlier), hits, variance, plots, *sides)
+            interval = latest.statistic.interval(evidence)
+            yield Estimate(latest, value, interval, hits, parts[:, column])
 
 
 def estimate(
     variance: Variance,
     visits: Sequence[Iterable[Quantity]],
-    domains: Sequence[Sequence[np.ndarray]],
+    domains: Sequence[Estimator],
     confidence: float = 0.95,
 ) -> list[list[Estimate]]:
-    """Give every quantity's estimate in each domain: at each visit, ascending rows of the table.
+    """Give every quantity's estimate in each domain.
 
     Two visits must give the same quantities in the same order. The estimates are then of change:
     the first less the second.
     """
-    factor = variance.interval_factor(confidence)
     found: list[list[Estimate]] = [[] for _ in domains]
     stream = zip(*visits, strict=True)
     while batch := list(islice(stream, _QUANTITIES_AT_ONCE)):
-        for rank, members in enumerate(domains):
-            found[rank] += _in_domain(variance, batch, members, factor, keeps_parts=rank == 0)
+        for rank, domain in enumerate(domains):
+            for each in domain.estimates(variance, batch, confidence):
+                each.variance_parts = None if rank else each.variance_parts
+                found[rank].append(each)
     return found
 
 
-def _in_domain(
-    variance: Variance,
-    batch: Sequence[Sequence[Quantity]],
-    members: Sequence[np.ndarray],
-    factor: float,
-    *,
-    keeps_parts: bool,
-) -> Iterator[Estimate]:
-    plots = reduce(np.union1d, members)
-    insides = [None if len(own) == len(plots) else np.isin(plots, own) for own in members]
-    domain = Domain(variance.table.weight[plots], variance.table.unit_place[plots])
-    linearised = [_linearised(domain, plots, insides, visits) for visits in batch]
-    parts = variance.by_stratum(np.stack([each.values for each, _ in linearised], axis=1), plots)
-    errors = np.sqrt(parts.sum(axis=0))
-    for column, (latest, *earlier) in enumerate(batch):
-        ((value, _, tells_error), is_hit), error = linearised[column], errors[column]
-        if np.isnan(value) or not (tells_error or variance.is_census):
-            error = np.nan
-        elif error < ROUNDING * abs(value):
-            error = parts[:, column] = 0.0
-        are_units = len(variance.table.first_plots) == len(variance.table)
-        hits = int(np.count_nonzero(is_hit if are_units else np.bincount(domain.unit, is_hit)))
-        sides = latest.numerator, latest.denominator, latest.candidates
-        evidence = Evidence(value, error, factor, bool(earlier), hits, variance, plots, *sides)
-        interval = latest.statistic.interval(evidence)
-        by_stratum = parts[:, column] if keeps_parts else None
-        yield Estimate(latest.variable, latest.statistic, value, interval, hits, by_stratum)
-
-
-def _linearised(
+def linearised(
     domain: Domain,
     plots: np.ndarray,
     insides: Sequence[np.ndarray | None],

@@ -23,10 +23,13 @@ class StratumTable:
     absence: np.ndarray
     #: How far lost units and reserves have made its sample like a random one, from 0 to 1.
     randomness: np.ndarray
+    #: If not, it has the classical variance, whatever the others have.
+    is_spread: np.ndarray
 
     @classmethod
     def as_drawn(cls, user_stratum: np.ndarray, centre: np.ndarray) -> Self:
-        return cls(user_stratum, centre, np.zeros(len(centre)), np.zeros(len(centre)))
+        none = np.zeros(len(centre))
+        return cls(user_stratum, centre, none, none, none == 0)
 
     def __len__(self) -> int:
         return len(self.centre)
@@ -131,6 +134,16 @@ class PlotTable:
             whole = replace(whole, strata=table.strata).followed_by(table) if whole else table
         assert whole is not None
         return whole
+
+    def split(self, classes: np.ndarray) -> Self:
+        """Cut units and strata by classes of plots, from 0. A stratum's nearest is of its class."""
+        count = classes.max() + 1
+        pairs, stratum = np.unique(self.stratum * count + classes, return_inverse=True)
+        origin, own = np.divmod(pairs, count)
+        users = np.unique(self.strata.user_stratum, return_inverse=True)[1][origin] * count + own
+        centres = np.column_stack([self.strata.centre[origin], own * _FAR])
+        strata = StratumTable.as_drawn(users, centres)
+        return replace(self, unit=self.unit * count + classes, stratum=stratum, strata=strata)
 
     def followed_by(self, other: "PlotTable") -> Self:
         """Add other units of the same strata."""

@@ -20,6 +20,8 @@ class Quantity:
     denominator: np.ndarray
     #: The sizes of the plots at which more of the class could have been found, if not at all.
     candidates: np.ndarray | None = None
+    #: The class of trees that it counts, by its number. 0 is all of them.
+    layer: int = 0
 
 
 @dataclass(frozen=True)
@@ -40,15 +42,21 @@ class Extents:
 
 
 def of_numbers(
-    name: str, values: np.ndarray, extents: Extents, per: np.ndarray | None
+    name: str,
+    values: np.ndarray,
+    extents: Extents,
+    per: np.ndarray | None,
+    *,
+    are_sums: bool = False,
 ) -> Iterator[Quantity]:
-    amounts, are_hits = values * extents.inside, _is_binary(values)
+    """Sums over trees have no upper bound, even if all happen to be 0 or 1."""
+    amounts, are_hits = values * extents.inside, not are_sums and _is_binary(values)
     total = statistics.TOTAL_OF_HITS if are_hits else statistics.TOTAL
     mean = statistics.MEAN_OF_HITS if are_hits else statistics.MEAN
     yield Quantity(name, total, amounts, extents.whole)
     yield Quantity(name, mean, amounts, extents.inside)
     if per is not None:
-        yield _ratio(name, values, per, extents)
+        yield _ratio(name, values, per, extents, are_hits)
 
 
 def of_classes(
@@ -60,7 +68,7 @@ def of_classes(
         yield Quantity(f"{name}={label}", total, hits, extents.whole)
         yield Quantity(f"{name}={label}", statistics.PROPORTION, hits, extents.inside)
         if per is not None:
-            yield _ratio(f"{name}={label}", codes == code, per, extents)
+            yield _ratio(f"{name}={label}", codes == code, per, extents, True)
 
 
 def of_accuracy(
@@ -89,9 +97,11 @@ def of_accuracy(
             yield Quantity(variable, statistics.ERROR_MATRIX, cell, sizes, sizes * (mapped == row))
 
 
-def _ratio(name: str, values: np.ndarray, per: np.ndarray, extents: Extents) -> Quantity:
+def _ratio(
+    name: str, values: np.ndarray, per: np.ndarray, extents: Extents, are_hits: bool
+) -> Quantity:
     statistic = statistics.RATIO
-    if _is_binary(values):
+    if are_hits:
         is_part = _is_binary(per) and (values <= per).all()
         statistic = statistics.RATIO_OF_PART if is_part else statistics.RATIO_OF_HITS
     return Quantity(name, statistic, values * extents.inside, per * extents.inside)

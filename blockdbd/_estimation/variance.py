@@ -1,5 +1,6 @@
 """The variance of a weighted sum over a plot table: summed by unit, then by stratum."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import sparse
 from scipy.special import stdtrit
 
 from blockdbd._errors import BlockdbdError
+from blockdbd._estimation.calibration import Calibration
 from blockdbd._estimation.plots import PlotTable
 from blockdbd._estimation.squares import CLASSICAL, METHODS
 
@@ -17,10 +19,20 @@ _CERTAIN = 1e-12
 class Variance:
     """Its own arrays have a row for each unit: first those that have others to be compared with."""
 
-    def __init__(self, table: PlotTable, method: str, plot_count: int | None = None) -> None:
+    def __init__(
+        self,
+        table: PlotTable,
+        method: str,
+        plot_count: int | None = None,
+        calibration: Calibration | None = None,
+    ) -> None:
         """Any rows beyond `plot_count` are units that add 0 to every sum."""
         if method not in METHODS:
             raise BlockdbdError(f"There is no variance {method!r}. Use {', '.join(METHODS)}.")
+        if calibration:
+            table = replace(
+                table, weight=np.append(calibration.weight, table.weight[len(calibration.weight) :])
+            )
         self.description = METHODS[method].description
         self.table = table if plot_count is None else table.take(np.arange(plot_count))
         firsts, count = table.first_plots, len(table.strata)
@@ -35,6 +47,9 @@ class Variance:
         self._lone = np.flatnonzero((is_random & ~is_compared)[order])
         unit_of = np.argsort(order)[table.unit_place]
         self._to_units = _adder(unit_of, table.weight, len(firsts)).tocsc()
+        self._regression = calibration.regression if calibration else None
+        if self._regression:
+            self._predictors = self._to_units[:, : len(self.table)] @ self._regression.x
         self.is_census = not is_random.any()
         self.unit_count = len(firsts)
         self._freedom = max(1, (sizes[sizes > 1] - 1).sum() + len(self._lone) // 2)
@@ -43,12 +58,14 @@ class Variance:
 
         unseen = np.where(is_random[order], 1 - table.probability[firsts], 0)
         # A method with no finite-population factor still gives a certain unit no error.
-        factors = unseen if METHODS[method].has_finite_population_factor else np.sign(unseen)
+        is_spread = table.strata.is_spread[strata]
+        lacks_factor = is_spread & (not METHODS[method].has_finite_population_factor)
+        factors = np.where(lacks_factor, np.sign(unseen), unseen)
         self._lone_adder = _adder(strata[self._lone], factors[self._lone], count)
         absence = table.strata.absence[strata]
         self._absence_adder = _adder(strata, absence, count) if absence.any() else None
         groups = np.split(table.position[firsts[compared]], np.cumsum(sizes[sizes > 1])[:-1])
-        randomness = table.strata.randomness[strata[compared]]
+        randomness = np.where(is_spread, table.strata.randomness[strata], 1)[compared]
         self._terms = [
             (
                 _adder(strata[compared], factors[compared] * share, count),
@@ -64,6 +81,8 @@ class Variance:
         `values` has a row for each of `plots`. All other plots count as 0.
         """
         sums = self._to_units[:, plots] @ values
+        if self._regression:
+            sums -= self._predictors @ self._regression.slopes(values, plots)
         parts = np.zeros((len(self.table.strata), values.shape[1]))
         for adder, squares in self._terms:
             parts += adder @ squares(sums[self._compared])

@@ -17,6 +17,9 @@ from blockdbd._fieldwork.status import Status
 from blockdbd._fieldwork.units import stratum_names
 
 _FEW_PLOTS = 10
+#: The parts of the plots that are lost, and that hold nothing, from which a bias is likely.
+_MANY_LOST, _MANY_BARE = 0.02, 0.1
+MODEL_BASED, FEW_PLOTS = "model-based", "few plots"
 
 
 def warn(cautions: Iterable[str]) -> None:
@@ -28,9 +31,11 @@ def adjustments(work: Measured) -> Iterator[str]:
     """Say how many plots each status affected."""
     if lost := int(np.sum(work.status == Status.NOT_REACHED)):
         strata = len(np.unique(work.drawn.stratum[work.status == Status.NOT_REACHED]))
+        alike = f" of the same {work.response_classes}" * bool(work.response_classes)
         yield (
             f"Not reached: {counted(lost, 'plot')} in {counted(strata, 'stratum', 'strata')}. "
-            "Other plots take their weight, which assumes that they are alike."
+            f"Other plots{alike} take their "
+            "weight, which assumes that they are alike."
         )
     is_outside = np.array([visit.status == Status.OUTSIDE for visit in work.visits])
     is_outside &= work.status == Status.OUTSIDE
@@ -52,6 +57,7 @@ def of_fieldwork(work: Measurements, variance: Variance) -> Iterator[str]:
     first = 0
     for part in work.parts:
         count = len(part.table.strata)
+        yield from (caution for visit in part.visits for caution in visit.cautions)
         yield from part.cautions
         yield from _of_merged_strata(part, variance.lenders[first : first + count] - first)
         yield from _of_reserves(part)
@@ -59,6 +65,35 @@ def of_fieldwork(work: Measurements, variance: Variance) -> Iterator[str]:
     yield from work.cautions
     if variance.unit_count == 1 and not variance.is_census:
         yield f"One {work.noun} tells nothing of the variance, so it is reported as unknown."
+
+
+def of_losses(work: Measurements, is_bare: np.ndarray) -> Iterator[str]:
+    """`is_bare` marks the plots that hold nothing of what is estimated."""
+    lost = sum(np.count_nonzero(part.status == Status.NOT_REACHED) for part in work.parts)
+    reached = work.plot_count(np.arange(len(work.table)))
+    bare = work.plot_count(np.flatnonzero(is_bare | ~work.is_measured(0)))
+    is_likely = lost >= _MANY_LOST * reached and bare >= _MANY_BARE * reached
+    if is_likely and not work.parts[0].response_classes:
+        yield (
+            f"The weight of the lost plots also goes to {counted(bare, 'plot')} with nothing to "
+            "measure. If those were settled in the office, and so could not be lost, totals are "
+            "too low. Name a column that tells the two kinds apart with --response-classes."
+        )
+
+
+def flags(units: pd.Series) -> np.ndarray:
+    return np.select([units == 0, units < _FEW_PLOTS], [MODEL_BASED, FEW_PLOTS], "")
+
+
+def of_small_areas(table: pd.DataFrame, noun: str) -> Iterator[str]:
+    cautions = {
+        FEW_PLOTS: f"Areas with fewer than {_FEW_PLOTS} {noun}s have unreliable errors",
+        MODEL_BASED: f"Areas with no {noun} get the model's prediction alone. It may be biased, "
+        "and its error is unknown",
+    }
+    for flag, caution in cautions.items():
+        if names := listing(table.domain[table.flag == flag].unique()):
+            yield f"{caution}: {names}."
 
 
 def _of_merged_strata(work: Measured, lenders: np.ndarray) -> Iterator[str]:
@@ -100,10 +135,12 @@ def _of_reserves(work: Measured) -> Iterator[str]:
             yield f"{plots_that_are(ids, 'reserves used out of order')}. Choosing can cause bias."
 
 
-def of_figures(table: pd.DataFrame, *, is_change: bool, noun: str) -> Iterator[str]:
+def of_figures(table: pd.DataFrame, is_change: bool, noun: str) -> Iterator[str]:
     """`table` has the estimates with their `hits`, and each domain's `rank`: 0 for the whole."""
     every = list(table.itertuples())
-    small = dict.fromkeys(row.domain for row in every if row.units < _FEW_PLOTS and row.rank > 0)
+    small = dict.fromkeys(
+        row.domain for row in every if row.witnesses < _FEW_PLOTS and row.rank > 0
+    )
     rows = [
         (f"{row.variable} in {row.domain}" if row.rank else row.variable, row)
         for row in every

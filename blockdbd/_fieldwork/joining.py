@@ -80,7 +80,7 @@ def _differences(one: Catalog, other: Catalog) -> Iterator[str]:
         yield f"their pixels are {a.grid.pixel_size[0]:g} and {b.grid.pixel_size[0]:g} wide"
     if sizes[0] == sizes[1] and one.totals and other.totals:
         totals = [
-            dict(zip(c.schema.of_plots.names, t.total.sum(0), strict=True))
+            dict(zip(c.schema.of_plots.names, t.total.sum(0), strict=False))
             for c, t in ((one, one.totals), (other, other.totals))
         ]
         is_moved = bool(a.crs and b.crs and not same_crs(a.crs, b.crs))

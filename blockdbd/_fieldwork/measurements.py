@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from blockdbd._errors import listing
+from blockdbd._estimation.calibration import Calibration
 from blockdbd._estimation.plots import PlotTable
 from blockdbd._estimation.variance import Variance
 from blockdbd._fieldwork.joining import effective_size
@@ -31,18 +32,20 @@ class Measurements:
     def noun(self) -> str:
         return "tract" if any(part.drawn.noun == "tract" for part in self.parts) else "plot"
 
-    def variance(self, method: str | None) -> Variance:
+    def variance(self, method: str | None, calibration: Calibration | None = None) -> Variance:
         """By default, adopted plots are not taken to be spread evenly: nothing says they are."""
         tables = [part.with_units_off_the_frame for part in self.parts]
         adopted = [rank for rank, part in enumerate(self.parts) if part.drawn.catalog.adopted]
         for rank in adopted if method is None else ():
-            strata = replace(tables[rank].strata, randomness=np.ones(len(tables[rank].strata)))
+            strata = replace(
+                tables[rank].strata, is_spread=np.zeros(len(tables[rank].strata), bool)
+            )
             tables[rank] = replace(tables[rank], strata=strata)
         rows = [np.arange(len(t)) >= len(p.table) for t, p in zip(tables, self.parts, strict=True)]
         order = np.argsort(np.concatenate(rows), kind="stable")
         usual = "stratified" if len(adopted) == len(tables) else "local"
         table = PlotTable.joined(tables, self.shares).take(order)
-        variance = Variance(table, method or usual, len(self.table))
+        variance = Variance(table, method or usual, len(self.table), calibration)
         if adopted and not method and usual == "local":
             variance.description += ", and the classical one for the adopted plots"
         if method not in (None, "stratified"):

@@ -3,7 +3,10 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from blockdbd import _frames
 from blockdbd._checks import Names
@@ -13,6 +16,19 @@ from blockdbd._locations import Location
 #: A dict, a text such as "1=open,2=forest", or a table of two columns.
 Pairs = Mapping[Any, str] | Location | Any
 _MOST_PAIRS = 10_000
+_MOST_QUANTILES = 99
+_NEEDS = (
+    *((name, "calibrate") for name in ("population", "totals", "small_area")),
+    *((name, "population") for name in ("nodata", "workers", "scheduler")),
+    ("small_area", "by"),
+    ("trees_since", "trees"),
+)
+_CLASHES = (
+    ("population", "totals", "give one source of totals"),
+    ("quantiles", "small_area", "the regression predicts means, and not their spread"),
+    ("quantiles", "per_year", "the plots' intervals differ. --since gives a quantile's change"),
+    ("fixed_domain", "small_area", "a small area is the same at both visits"),
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +48,19 @@ class Question:
     per_year: str | None = None
     year: str | None = None
     shares: Any = None
+    trees: Any = None
+    trees_since: Any = None
+    expand: str | None = None
+    empty_as_zero: bool = False
+    calibrate: Names | None = None
+    population: Any = None
+    nodata: Any = None
+    totals: Any = None
+    small_area: bool = False
+    response_classes: str | None = None
+    quantiles: Any = None
+    workers: int | None = None
+    scheduler: str | None = None
     status: str | None = None
     status_words: Pairs = None
     panel: Any = None
@@ -47,20 +76,50 @@ class Question:
             raise BlockdbdError(f"--fixed-domain is latest or earlier, not {self.fixed_domain!r}.")
         if self.fixed_domain and not (self.is_of_change and self.by is not None):
             raise BlockdbdError("--fixed-domain is for change by domain. Add --since and --by.")
-        if self.year and self.since is not None:
+        if self.year and (self._has("since") or self._has("trees_since")):
             raise BlockdbdError(
                 "--year does not work with --since. Put all visits in one sheet, and ask for "
                 "their change with --per-year."
             )
+        for name, needed in _NEEDS:
+            if self._has(name) and not self._has(needed):
+                raise BlockdbdError(f"{_flag(name)} needs {_flag(needed)}. Add that.")
+        for one, other, why in _CLASHES:
+            if self._has(one) and self._has(other):
+                raise BlockdbdError(f"{_flag(one)} does not work with {_flag(other)}: {why}.")
+
+    def _has(self, name: str) -> bool:
+        return getattr(self, name) is not None and getattr(self, name) is not False
+
+    @cached_property
+    def quantile_levels(self) -> list[float]:
+        if (given := self.quantiles) is None:
+            return []
+        try:
+            levels = np.array(given.split(",") if isinstance(given, str) else given, float).ravel()
+        except (TypeError, ValueError):
+            levels = np.empty(0)
+        if not (0 < len(levels) <= _MOST_QUANTILES and ((levels > 0) & (levels < 1)).all()):
+            raise BlockdbdError(
+                f"--quantiles takes up to {_MOST_QUANTILES} numbers between 0 and 1, as in "
+                "`--quantiles 0.5,0.9`."
+            )
+        return list(dict.fromkeys(levels.tolist()))
 
     @property
     def is_of_change(self) -> bool:
-        return self.since is not None or self.per_year is not None
+        return any(map(self._has, ("since", "trees_since", "per_year")))
 
     @property
     def year_column(self) -> str | None:
         """Where one sheet holds every visit."""
-        return self.year or (self.per_year if self.since is None else None)
+        return self.year or (
+            None if self._has("since") or self._has("trees_since") else self.per_year
+        )
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def read_pairs(given: Pairs, option: str) -> dict[str, str]:

@@ -43,6 +43,8 @@ class FieldSheet:
         self.years: np.ndarray | None = None
         self._codes, self._numbers = cache(self._sheet.codes), cache(self._sheet.numbers)
         self.key = self._key(question.id, rule)
+        #: The columns that name a plot.
+        self.keys = [self.key]
         #: Each row's place among the distinct ids.
         self.id_places, ids = self._codes(self.key)
         if len(rows := np.flatnonzero(self.id_places == len(ids) - 1)):
@@ -71,8 +73,11 @@ class FieldSheet:
         return self.distinct_ids[self.id_places].tolist()
 
     def ids_among(self, wanted: list[str]) -> list[str]:
-        restored = np.array(restored_ids(self.distinct_ids.tolist(), wanted), object)
-        return restored[self.id_places].tolist()
+        return self.distinct_among(wanted)[self.id_places].tolist()
+
+    def distinct_among(self, wanted: list[str]) -> np.ndarray:
+        """The distinct ids, mended where a program has changed one of these."""
+        return np.array(restored_ids(self.distinct_ids.tolist(), wanted), object)
 
     def find(self, name: str) -> str | None:
         """Give a column's real name."""
@@ -189,6 +194,7 @@ class FieldSheet:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Make ids of the key and another column."""
         others, texts = self._codes(column)
+        self.keys.append(column)
         places, pairs = pd.factorize(self.id_places.astype(np.int64) * len(texts) + others)
         ids = map(join, self.distinct_ids[pairs // len(texts)], texts[pairs % len(texts)])
         return places, np.array(list(ids), object)

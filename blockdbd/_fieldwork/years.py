@@ -54,6 +54,8 @@ class _Calendar:
         self._panel = np.where(plot >= 0, drawn.panel[plot], 0)
         needs_year = (plot < 0) | ((self._panel > 0) & drawn.in_frame[plot])
         self._year, self._notes = _years(sheet, column, needs_year), list[str]()
+        for trees in campaign.trees:
+            self._visit_of_tree = self._visits_of(trees, column)
         rows = pd.DataFrame({"panel": self._panel, "year": self._year, "id": self._ids})
         counts = rows[(self._panel > 0) & needs_year].groupby(["panel", "year"]).id.nunique()
         first = drawn.first or drawn
@@ -80,18 +82,38 @@ class _Calendar:
         visits = [years]
         if self._before:
             visits.append({panel: self._before[panel, year] for panel, year in years.items()})
-        sheets = [self._sheet(each) for each in visits]
+        (whole,), sheets, trees = self._campaign.sheets, [], []
+        for each in visits:
+            is_kept, names = self._rows_of(each), listing(sorted(set(each.values())))
+            sheets.append(whole.take(is_kept, f"{whole.title} for {names}", self._year))
+            for own in self._campaign.trees:
+                trees.append(own.take(is_kept[self._visit_of_tree], f"{own.title} for {names}"))
         panels = sorted(years) if "panels" in self._campaign.drawn.options else None
-        return replace(self._campaign, sheets=sheets, panels=panels, notes=tuple(self._notes))
+        return replace(
+            self._campaign, sheets=sheets, panels=panels, notes=tuple(self._notes), trees=trees
+        )
 
-    def _sheet(self, years: Mapping[int, str]) -> FieldSheet:
-        (sheet,), names = self._campaign.sheets, sorted(set(years.values()), key=natural_order)
+    def _visits_of(self, trees: FieldSheet, column: str) -> np.ndarray:
+        """Give the row of the field sheet to which each tree belongs."""
+        ids = trees.distinct_among(self._campaign.drawn.keys.tolist())[trees.id_places]
+        years = _years(trees, column, np.ones(len(trees), bool))
+        rows = pd.Series(np.arange(len(self._ids))).groupby([self._ids, self._year]).first()
+        places = rows.index.get_indexer(pd.MultiIndex.from_arrays([ids, years]))
+        if (is_stray := places < 0).any():
+            strays = pd.unique(ids[is_stray] + " in " + years[is_stray])
+            raise BlockdbdError(
+                f"The {trees.title} has trees from visits that the field sheet lacks: "
+                f"{listing(strays)}. Correct their ids or their {column}."
+            )
+        return rows.to_numpy()[places]
+
+    def _rows_of(self, years: Mapping[int, str]) -> np.ndarray:
+        names = sorted(set(years.values()), key=natural_order)
         wanted = np.array([years.get(panel) for panel in range(self._panel.max() + 1)], object)
         is_kept = wanted[self._panel] == self._year
         rank = pd.Index(names).get_indexer(self._year)
         is_last = pd.Series(rank).groupby(self._ids).transform("max").to_numpy() == rank
-        is_kept |= (self._panel == 0) & (rank >= 0) & is_last
-        return sheet.take(is_kept, f"{sheet.title} for {listing(names)}", self._year)
+        return is_kept | ((self._panel == 0) & (rank >= 0) & is_last)
 
     def _strays(
         self, few: Sequence[tuple[int, str]], usual: set[tuple[int, str]]

@@ -4,7 +4,8 @@ import json
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ _COLLECT_EARTH_NAMES |= {"visible_id", "plot_geom"}
 _COLLECT_EARTH_PLOTS = 5000
 #: SQLite has 2,000, of which the id and the geometry take two.
 _GEOPACKAGE_COLUMNS = 1998
+FIRST_SHEET = "Sheet1"
 _EXCEL_ROWS = 2**20 - 1
 _EXCEL_DIGITS = 15
 
@@ -67,6 +69,13 @@ def _write_csv(table: pd.DataFrame, path: Path, schema: Schema | None) -> None:
 
 
 def _write_xlsx(table: pd.DataFrame, path: Path, schema: Schema | None) -> None:
+    with open_workbook(path, table):
+        pass
+
+
+@contextmanager
+def open_workbook(path: Path, table: pd.DataFrame) -> Iterator[Any]:
+    """Begin a workbook with this table on its first sheet."""
     from xlsxwriter.exceptions import XlsxFileError
 
     if len(table) > _EXCEL_ROWS:
@@ -75,7 +84,9 @@ def _write_xlsx(table: pd.DataFrame, path: Path, schema: Schema | None) -> None:
     long = {name: str for name, cells in integers.items() if cells.abs().max() >= 10**_EXCEL_DIGITS}
     options = {"options": {"strings_to_formulas": False, "strings_to_urls": False}}
     try:
-        table.astype(long).to_excel(path, index=False, engine="xlsxwriter", engine_kwargs=options)
+        with pd.ExcelWriter(path, "xlsxwriter", engine_kwargs=options) as writer:
+            table.astype(long).to_excel(writer, sheet_name=FIRST_SHEET, index=False)
+            yield writer.book
     except XlsxFileError as error:
         raise OSError(str(error)) from error
 

@@ -63,6 +63,7 @@ def shown_estimates(estimates: pd.DataFrame) -> tuple[pd.DataFrame, int]:
         name: [rounded(*pair) for pair in zip(rows[name], errors, strict=True)]
         for name in ("estimate", "se", "ci_low", "ci_high")
     }
+    figures["se_percent"] = ["" if math.isnan(each) else f"{each:.1f}" for each in rows.se_percent]
     leading = [name for name in _LEADING if name in rows]
     return rows.assign(**figures)[[*leading, *rows.columns.drop(leading)]], len(leading)
 

@@ -9,7 +9,7 @@ import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import MemoryStore
 
-from blockdbd._store import draws
+from blockdbd._store import records
 from blockdbd._store.catalog import Catalog
 from blockdbd._store.format import (
     MARKER,
@@ -75,7 +75,7 @@ def publish(build: Staging, catalog: Catalog, sequences: Iterable[Rows]) -> None
             storage.remove(key)
     check_turn()
     storage.write(MARKER, marker_document(design, "", arrays.metadata))
-    draws.forget_other_designs(storage, checksum)
+    records.forget_other_designs(storage, checksum)
 
 
 def _write_sequences(

@@ -34,14 +34,16 @@ def test_build_design__passes_on_every_option(monkeypatch):
 
 
 def test_estimate__passes_on_every_option(monkeypatch):
-    monkeypatch.setattr("blockdbd._fieldwork.answers.answer", stop)
+    monkeypatch.setattr("blockdbd._api.results.ask", stop)
+    monkeypatch.setattr(Question, "__post_init__", lambda self: None)
     given = {name: name for name in list(inspect.signature(sample.Sample.estimate).parameters)[2:]}
-    given |= {"fixed_domain": "earlier", "year": None}
     del given["with_"]
     with pytest.raises(Reached) as caught:
         sample.Sample(None).estimate("field", **given)
-    question = caught.value.args[0][1]
-    assert {each.name: getattr(question, each.name) for each in fields(Question)} == given
+    _, question, outputs = caught.value.args[0]
+    passed = [getattr(each, field.name) for each in (question, outputs) for field in fields(each)]
+    assert sorted(filter(None, passed)) == sorted(given)
+    assert all(name == value for name, value in vars(question).items())
 
 
 def test_error__names_the_keyword_or_the_flag(run):

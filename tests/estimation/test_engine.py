@@ -9,7 +9,7 @@ from scipy import stats
 
 from blockdbd import local_mean_variance
 from blockdbd._estimation import statistics
-from blockdbd._estimation.engine import estimate
+from blockdbd._estimation.engine import Direct, estimate
 from blockdbd._estimation.plots import PlotTable
 from blockdbd._estimation.quantities import Extents, Quantity, of_numbers
 from blockdbd._estimation.squares import METHODS
@@ -23,7 +23,7 @@ def run(table, values, per=None, inside=None, domain=None, method="stratified"):
     extents = Extents(np.ones(len(table), bool) if inside is None else np.asarray(inside) > 0)
     quantities = of_numbers("y", np.asarray(values, float), extents, per)
     plots = np.arange(len(table)) if domain is None else np.flatnonzero(domain)
-    (found,) = estimate(Variance(table, method), [quantities], [[plots]])
+    (found,) = estimate(Variance(table, method), [quantities], [Direct([plots])])
     return np.array([(each.value, *each.interval[:3]) for each in found])
 
 
@@ -92,7 +92,7 @@ def test_engine__runs_a_statistic_that_it_has_never_seen():
     table, values = PlotTable.from_arrays(np.full(4, 10), 0.1), np.array([2.0, 5, 3, 9])
     logarithm = statistics.Statistic("log", log_total, statistics.TOTAL.interval)
     quantity = Quantity("y", logarithm, values, values)
-    ((found,),) = estimate(Variance(table, "stratified"), [[quantity]], [[np.arange(4)]])
+    ((found,),) = estimate(Variance(table, "stratified"), [[quantity]], [Direct([np.arange(4)])])
     total, error = run(table, values)[0, :2]
     assert (found.value, found.interval.se) == pytest.approx((np.log(total), error / total))
 

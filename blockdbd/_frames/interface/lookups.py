@@ -119,7 +119,8 @@ def _holding(
     holders: Callable[[np.ndarray], np.ndarray], looked_up: np.ndarray, units: np.ndarray
 ) -> np.ndarray:
     """Later lookups may have taken units out of the frame."""
-    return holders(pd.Index(looked_up).isin(units))
+    is_whole = len(units) == len(looked_up)
+    return holders(np.ones(len(units), bool) if is_whole else pd.Index(looked_up).isin(units))
 
 
 def _with_found(block: Block, found: dict[str, Found]) -> Block:

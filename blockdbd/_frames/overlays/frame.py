@@ -102,7 +102,11 @@ class OverlaidFrame(Wrapping):
 
         files.require(overlay.location)
         polygons = Polygons.inspect(
-            overlay.location, list(overlay.parts), self.schema.crs, is_mask=overlay.is_mask
+            overlay.location,
+            list(overlay.parts),
+            self.schema.crs,
+            is_mask=overlay.is_mask,
+            keeps_rest=self._selection.keeps_rest,
         )
         polygons = replace(polygons, crs=polygons.crs or overlay.crs)
         name = self.schema.unused(polygons.name)

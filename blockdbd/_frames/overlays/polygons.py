@@ -7,6 +7,7 @@ from pathlib import PurePath
 from typing import Self
 
 import numpy as np
+import pyarrow as pa
 import pyogrio
 import pyproj
 import shapely
@@ -22,6 +23,8 @@ from blockdbd._frames.variables.names import require
 from blockdbd._locations import redact
 from blockdbd._schema import OUTSIDE_MASK
 
+REST = "(no polygon)"
+
 
 @dataclass(frozen=True)
 class Polygons:
@@ -34,10 +37,18 @@ class Polygons:
     crs: str | None
     frame_crs: str | None
     is_only_layer: bool
+    #: Whether the units in no polygon are a class of their own, and so stay in the frame.
+    keeps_rest: bool = False
 
     @classmethod
     def inspect(
-        cls, location: str, parts: list[str], frame_crs: str | None, *, is_mask: bool
+        cls,
+        location: str,
+        parts: list[str],
+        frame_crs: str | None,
+        *,
+        is_mask: bool,
+        keeps_rest: bool = False,
     ) -> Self:
         """`parts` followed the file's name: an optional layer, and for strata the attribute."""
         label = redact(location)
@@ -59,7 +70,8 @@ class Polygons:
             )
         found = None if is_mask else require(attribute or names[0], names, label, "attribute")
         crs = info["crs"] and pyproj.CRS(info["crs"]).to_wkt()
-        return cls(location, layer, found, found or OUTSIDE_MASK, crs, frame_crs, len(layers) == 1)
+        name, keeps_rest = found or OUTSIDE_MASK, keeps_rest and not is_mask
+        return cls(location, layer, found, name, crs, frame_crs, len(layers) == 1, keeps_rest)
 
     @property
     def label(self) -> str:
@@ -73,30 +85,41 @@ class Polygons:
 
     @contextmanager
     def open(self) -> Iterator[Finder]:
+        from blockdbd._core.spans import paint  # These bring in Numba.
+        from blockdbd._frames.overlays.holding import Holder
+
         features, classes, labels = self._read()
+        rest, named = encode_text(self.name, pa.array([REST]))
+        labels = (labels or {}) | named if self.keeps_rest else labels
         used = classes[features.owners] != 0
         shapes, owners = features.polygons[used], features.owners[used]
         codes = classes[owners]
-        shapely.prepare(shapes)
-        index = shapely.STRtree(shapes)
+        holder = Holder(shapes)
         move = mover(self.frame_crs, self.crs or self.frame_crs, shapely.total_bounds(shapes)[0])
 
         def find(x: np.ndarray, y: np.ndarray) -> dict[str, Found]:
             values, clashing = np.zeros(len(x), np.int64), np.zeros(len(x), bool)
-            hits = []
-            for shape, points in _hits(index, *move(x, y)):
-                clashing[points] |= (values[points] != 0) & (values[points] != codes[shape])
-                values[points] = codes[shape]
-                hits.append((shape, points))
+            hits = list(holder.spans(*move(x, y)))
+            for shape, spans in hits:
+                paint(values, clashing, spans, codes[shape])
+            if self.keeps_rest and not values.all():
+                values[values == 0] = rest[0]
 
             def holders(marked: np.ndarray) -> np.ndarray:
-                return owners[[shape for shape, points in hits if marked[points].any()]]
+                before = None if marked.all() else np.append(0, np.cumsum(marked))
+                counts = (np.diff(own if before is None else before[own]) for _, own in hits)
+                return owners[[hit[0] for hit, n in zip(hits, counts, strict=True) if n.any()]]
 
             remark = f"Units in polygons of several {self.name} classes, of which the last counts"
             remarks = {remark: int(clashing.sum())} if clashing.any() else {}
             return {self.name: Found(values, values != 0, labels, remarks, {self.key: holders})}
 
         yield find
+
+    def outlines(self) -> tuple[np.ndarray, list[str | None]]:
+        """Single polygons in the file's own CRS, and the class of each."""
+        features, classes, labels = self._read()
+        return features.polygons, list(map((labels or {}).get, classes[features.owners].tolist()))
 
     def fingerprint(self) -> str:
         return files.fingerprint(files.with_sidecars(self.location))
@@ -132,22 +155,3 @@ class Polygons:
                 f"{redact(self.location)} holds no polygons{having}. Points and lines have no area."
             )
         return features, codes, labels
-
-
-def _hits(index: shapely.STRtree, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Give each polygon near the points, in the file's order, with the points in or on it."""
-    points = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
-    if not len(points):
-        return
-    points = points[np.argsort(y[points], kind="stable")]
-    x, y = x[points], y[points]
-    extent = shapely.box(x.min(), y[0], x.max(), y[-1])
-    for number in np.sort(index.query(extent)):
-        shape = index.geometries[number]
-        if extent.area and shapely.contains_properly(shape, extent):
-            yield number, points
-        elif not extent.area or shapely.intersects(shape, extent):
-            left, bottom, right, top = shape.bounds
-            near = np.arange(np.searchsorted(y, bottom), np.searchsorted(y, top, "right"))
-            near = near[(x[near] >= left) & (x[near] <= right)]
-            yield number, points[near[shapely.intersects_xy(shape, x[near], y[near])]]

@@ -1,6 +1,7 @@
 """Classes that are text travel as codes, which need no pass over the data to agree on."""
 
 import hashlib
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -43,6 +44,16 @@ def crossed_label(labels: Iterable[str]) -> str:
     ('1 / north', '"oak / ash" / wet')
     """
     return CROSS.join(f'"{label}"' if CROSS in f" {label} " else label for label in labels)
+
+
+def uncrossed(label: str) -> list[str]:
+    """Undo `crossed_label`.
+
+    >>> uncrossed('"oak / ash" / wet')
+    ['oak / ash', 'wet']
+    """
+    found = re.findall(rf'(?:"(.*?)"|(.+?))(?:{CROSS}|$)', label, re.S)
+    return [f'"{q}"' if q and CROSS not in f" {q} " else q or plain for q, plain in found]
 
 
 def check_class_count(name: str, count: int, most: int) -> None:

@@ -33,6 +33,8 @@ class Selection:
     cell_size: float | None = None
     #: A column or band; or a class raster, or polygons as FILE:ATTRIBUTE.
     stratify_by: str | tuple[str, ...] | None = None
+    #: Whether units in none of the polygons of strata are a class of their own.
+    keeps_rest: bool = False
     #: The variable to which probabilities are proportional, and the least that it counts as.
     proportional_to: str | None = None
     size_floor: float | None = None
@@ -66,7 +68,7 @@ class Selection:
                 given[name] = packed(_texts(name, value))
             elif name == "crs":
                 given[name] = _crs_text(value)
-            elif name != "tract":
+            elif name not in ("tract", "keeps_rest"):
                 given[name] = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
         if len(given.get("coordinates", "xy")) != 2:
             raise BlockdbdError("--coordinates takes two columns, x then y, such as lon,lat.")

@@ -26,7 +26,7 @@ _PANELS_ACROSS = 3
 _MOST_CLASSES_SHOWN = 10
 _MOST_POINTS = 60_000
 _LONGEST_LABEL = 30
-_POPULATION, _SAMPLE = "#c5d3df", "#b3401a"
+_POPULATION, ACCENT = "#c5d3df", "#b3401a"
 _STRATUM_COLOURS = np.array(matplotlib.color_sequences["tab20"])[np.r_[1:20:2, 0:20:2]]
 _PALE_COLOURS = 10
 _STYLE: dict[Any, Any] = {
@@ -79,7 +79,7 @@ def draw_map(axes: Axes, trials: Trials, drawn: Drawn | None) -> None:
     axes.scatter(x, y, size, colours, linewidths=0, rasterized=True)
     if 1 < count <= len(_STRATUM_COLOURS) and strata.min() >= 0:
         for colour, name in zip(_STRATUM_COLOURS, stratum_names(trials.catalog), strict=False):
-            axes.scatter([], [], 30, [colour], label=_short(f"stratum {name}", 40))
+            axes.scatter([], [], 30, [colour], label=short(f"stratum {name}", 40))
     if drawn:
         drawn = drawn.inside
         x, y = plane.places(drawn.rows)
@@ -90,7 +90,7 @@ def draw_map(axes: Axes, trials: Trials, drawn: Drawn | None) -> None:
             axes.scatter(x[~is_plot], y[~is_plot], 14, "black", marker="x", lw=0.7, label="reserve")
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), handletextpad=0.1)
-    axes.set(xlabel=_short(plane.names[0]), ylabel=_short(plane.names[1]))
+    axes.set(xlabel=short(plane.names[0]), ylabel=short(plane.names[1]))
     axes.set_aspect(plane.aspect)
     axes.xaxis.set_major_locator(MaxNLocator(5))
 
@@ -116,9 +116,9 @@ def draw_distributions(figure: FigureBase, trials: Trials, drawn: Drawn) -> None
                 for v, share in zip(values, shares, strict=True)
             )
             top = np.argsort(-(whole if whole.any() else part), kind="stable")[:_MOST_CLASSES_SHOWN]
-            labels = [_short(str(label), 16) for label in shown_values(catalog, name, codes[top])]
+            labels = [short(str(label), 16) for label in shown_values(catalog, name, codes[top])]
             axes.barh(range(len(top)), whole[top], color=_POPULATION, tick_label=labels)
-            axes.plot(part[top], range(len(top)), "|", color=_SAMPLE, ms=9, mew=2)
+            axes.plot(part[top], range(len(top)), "|", color=ACCENT, ms=9, mew=2)
             axes.invert_yaxis()
             axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
             name += f" ({len(top)} of {len(codes)} classes)" * (len(top) < len(codes))
@@ -129,20 +129,20 @@ def draw_distributions(figure: FigureBase, trials: Trials, drawn: Drawn) -> None
                 for v, share in zip(values, shares, strict=True)
             )
             axes.stairs(whole, edges, fill=True, color=_POPULATION)
-            axes.stairs(part, edges, color=_SAMPLE, linewidth=1.3)
+            axes.stairs(part, edges, color=ACCENT, linewidth=1.3)
             axes.set_yticks([])
             axes.spines.left.set_visible(False)
             axes.xaxis.set_major_locator(MaxNLocator(3))
-        axes.set_title(_short(name, 40), loc="left", fontsize=10)
+        axes.set_title(short(name, 40), loc="left", fontsize=10)
     key = [
         *[Patch(color=_POPULATION, label="population")] * catalog.knows_frame,
-        Line2D([], [], color=_SAMPLE, label="sample"),
+        Line2D([], [], color=ACCENT, label="sample"),
     ]
     figure.legend(handles=key, loc="outside upper right", ncols=2)
 
 
 def draw_curve(axes: Axes, gain: Gain) -> None:
-    axes.plot(np.linspace(0, 1, len(gain.curve)), gain.curve, "o-", color=_SAMPLE, markersize=3)
+    axes.plot(np.linspace(0, 1, len(gain.curve)), gain.curve, "o-", color=ACCENT, markersize=3)
     axes.set(xlabel="Annealing steps taken", ylabel="Energy, against random sampling")
     axes.set_ylim(0, max(1.1 * np.nan_to_num(gain.curve).max(), 0.01))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
@@ -188,6 +188,6 @@ def _bin_edges(values: np.ndarray, sample_size: int) -> np.ndarray:
     return np.linspace(low, high, count + 1)
 
 
-def _short(text: str, most: int = _LONGEST_LABEL) -> str:
+def short(text: str, most: int = _LONGEST_LABEL) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in text)
     return text if len(text) <= most else f"{text[: most - 1]}…"

@@ -2,8 +2,6 @@
 
 import base64
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +10,21 @@ import pyproj
 
 from blockdbd._build.job import DEFAULTS
 from blockdbd._errors import BlockdbdError
-from blockdbd._fieldwork.answers import COLUMNS
 from blockdbd._fieldwork.drawn import Drawn
+from blockdbd._fieldwork.regions import regions_named
+from blockdbd._fieldwork.results import COLUMNS, Answer, with_relative_errors
 from blockdbd._fieldwork.units import strata_table
 from blockdbd._frames import open_sheet
+from blockdbd._frames.variables.selection import Selection
 from blockdbd._locations import Location
 from blockdbd._output.files import whole_file
+from blockdbd._output.formats import FIRST_SHEET
 from blockdbd._output.printing import error_matrices, shown_estimates
-from blockdbd._output.report import figures
+from blockdbd._output.report import charts, figures
 from blockdbd._output.report.coverage import trials_for
 from blockdbd._output.report.markup import cells, render
 from blockdbd._output.summary import facts
+from blockdbd._output.workbook import is_our_workbook
 from blockdbd._store.lifecycle import option_text
 
 _GENERATOR = b'<meta name="generator" content="blockdbd">'
@@ -46,19 +48,13 @@ _NOT_LISTED = {
 }
 
 
-@dataclass(frozen=True)
-class Results:
-    estimates: pd.DataFrame
-    #: Sentences on how they were made.
-    notes: Sequence[str]
-    cautions: Sequence[str] = ()
-
-
-def read_results(location: Location, drawn: Drawn) -> Results:
-    sheet = open_sheet(location)
+def read_results(location: Location, drawn: Drawn) -> Answer:
+    sheet = open_sheet(
+        location, Selection(sheet=FIRST_SHEET if is_our_workbook(location) else None)
+    )
     text = {name: sheet.text(name).fillna("") for name in COLUMNS[:_TEXT_COLUMNS]}
     numbers = {name: sheet.numbers(name) for name in COLUMNS[_TEXT_COLUMNS:]}
-    text |= {"year": sheet.text("year")} if sheet.find("year") else {}
+    more = {name: sheet.text(name).fillna("") for name in ("flag", "year") if sheet.find(name)}
     if (numbers["n"] > len(drawn.rows)).any():
         raise BlockdbdError(
             f"The estimates in {sheet.label} rest on more plots than this draw has "
@@ -69,13 +65,14 @@ def read_results(location: Location, drawn: Drawn) -> Results:
         f"As given in {os.path.basename(sheet.label)}, which does not record their draw, "
         "confidence level or warnings."
     )
-    return Results(pd.DataFrame(text | numbers).astype({"n": "Int64"}), [note])
+    table = pd.DataFrame(text | numbers).astype({"n": "Int64"})
+    return Answer(with_relative_errors(table).assign(**more), [note])
 
 
 def write_report(
     location: Location,
     drawn: Drawn,
-    results: Results | None,
+    results: Answer | None,
     *,
     overwrite: bool,
     **about_store: Any,
@@ -95,7 +92,7 @@ def write_report(
         partial.write_text(page, "utf-8")
 
 
-def _contents(drawn: Drawn, results: Results | None) -> dict[str, Any]:
+def _contents(drawn: Drawn, results: Answer | None) -> dict[str, Any]:
     catalog, trials = drawn.catalog, trials_for(drawn)
     request, gain = catalog.provenance.request, trials.gain()
     with figures.picture(9, 5.6) as strata_map:
@@ -106,6 +103,7 @@ def _contents(drawn: Drawn, results: Results | None) -> dict[str, Any]:
         if gain and len(gain.curve):
             figures.draw_curve(curve.subplots(), gain)
     sizes = catalog.strata.population_size
+    overlay = regions_named(results.by[0]) if results and len(results.by) == 1 else None
     return {
         "catalog": catalog,
         "drawn": drawn,
@@ -129,6 +127,13 @@ def _contents(drawn: Drawn, results: Results | None) -> dict[str, Any]:
         "curve": _embedded(curve),
         "strata": cells(strata_table(catalog)),
         "results": results,
+        "chart": results
+        and len(results.estimates)
+        and _embedded(charts.draw_intervals(results.estimates)),
+        "most_shown": (charts.MOST_PANELS, charts.MOST_ROWS),
+        "regions": results
+        and overlay
+        and _embedded(charts.draw_regions(results.estimates, overlay, drawn)),
         "estimates": results and cells(*shown_estimates(results.estimates)),
         "matrices": [
             (title, cells(matrix, 1))
