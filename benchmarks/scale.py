@@ -26,7 +26,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
+import pyogrio.raw
 import rasterio
+import shapely
 from rasterio.transform import from_origin
 from rasterio.vrt import WarpedVRT
 from reporting import table
@@ -38,7 +40,7 @@ import blockdbd
 HEIGHT, WIDTH, TILE = 2560, 4096, 512
 MOSAICS = {7: (1, 1), 8: (5, 2), 9: (12, 8), 10: (31, 31)}
 SECTIONS = ["raster", "workers", "draw", "parquet", "layouts", "strata", "all", "designs"]
-SECTIONS += ["once", "crs", "csv", "adopt", "cluster"]
+SECTIONS += ["once", "crs", "csv", "adopt", "polygons", "cluster"]
 #: Runs the command, and reports each stage's time, and the bytes that it read: from all files, and
 #: of those from its own staged ones.
 TIMED_COMMAND = """
@@ -118,6 +120,17 @@ class Data:
                 with rasterio.open(path, "w", **grid) as file:
                     file.write((rows[:, None] & cols) * (1 + np.cumsum(cols) % 3).astype("u1"), 1)
         return paths
+
+    def counties(self, power, count=3000):
+        """Voronoi cells, with a corner about every 10 pixels."""
+        down, across = MOSAICS[power]
+        extent = shapely.box(0, 7e6 - down * HEIGHT * 10, across * WIDTH * 10, 7e6)
+        seeds = np.random.default_rng(3).uniform(extent.bounds[:2], extent.bounds[2:], (count, 2))
+        cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(seeds), 0, extent))
+        shapes = shapely.to_wkb(shapely.segmentize(shapely.intersection(cells, extent), 100))
+        path, options = self.folder / f"counties{power}.gpkg", {"geometry_type": "Polygon"}
+        pyogrio.raw.write(path, shapes, [np.arange(count)], ["name"], crs="EPSG:32633", **options)
+        return path
 
     def plots(self, power, count=100_000):
         down, across = MOSAICS[power]
@@ -317,6 +330,7 @@ class Benchmark:
     def csv(self):
         self.show("Text, n = 10,000", [self.row("CSV", self.data.csv(), 10_000)])
 
+    @functools.cache  # noqa: B019
     def adopted(self, power):
         source, store = self.data.raster(power), self.data.folder / f"adopted{power}.zarr"
         shutil.rmtree(store, ignore_errors=True)
@@ -333,6 +347,15 @@ class Benchmark:
     def adopt(self):
         self.adopted(7)
         self.against_a_read("Adopting 100,000 plots", self.adopted(9))
+
+    def polygons(self):
+        for power in 7, 9:
+            store, plots = self.adopted(power).store, self.data.plots(power)
+            flags = "--y", "volume", "--calibrate", f"tiled{power}_1,tiled{power}_4", "--small-area"
+            flags += "--by", f"{self.data.counties(power)}:name"
+            source = self.data.raster(power)
+            run = self.timed(store, "estimate", store, plots, *flags, "--population", source)
+        self.against_a_read("Estimates for 3,000 polygons from 100,000 plots", run)
 
     def cluster(self):
         from distributed import LocalCluster

@@ -1,6 +1,6 @@
 """Enlarged draws, and an old grid joined with new plots, on real populations.
 
-    python benchmarks/takeover.py DATA_FOLDER [--builds 60] [--draws 10]
+    python benchmarks/takeover.py DATA_FOLDER [--builds 40] [--draws 20]
 
 Every build is a default design with its own seed. The old plots are a square grid on `ontario`,
 with a random origin, and are adopted with their exact weights.
@@ -20,7 +20,7 @@ import blockdbd
 
 
 def doubling_row(name, options):
-    builds = range(6)
+    builds = range(4)
     small, large = (list(designs(prepare(name, options.data, n)[0], builds)) for n in (200, 400))
     scaling = large[0]._catalog.scaling
 
@@ -77,8 +77,8 @@ def joined(seeds, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--builds", type=int, default=60)
-    parser.add_argument("--draws", type=int, default=10, help="from each build")
+    parser.add_argument("--builds", type=int, default=40)
+    parser.add_argument("--draws", type=int, default=20, help="from each build")
     options, names = parser.parse_args(), ("ontario", "bonanza")
     warnings.simplefilter("ignore")
     header = "Population | 200 + 200 more | Two draws of 200"

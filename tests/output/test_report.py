@@ -57,7 +57,7 @@ def test_report__of_a_raster_needs_only_the_store(run, show):
     for expected in "29,400", "600 pixels with a missing", "seed is 11", "seed is 77", "numba":
         assert expected in text
     assert "not recorded" not in text
-    assert page.locator("img").count() == 3
+    assert page.locator("img").count() == 4
     assert page.locator("#strata tbody tr").count() == 3
     assert (
         page.locator("#estimates tbody tr").first.inner_text().split()

@@ -33,7 +33,9 @@ def test_specification__is_what_the_manual_lists_and_the_writer_writes(tmp_path)
     build(tmp_path / "d.zarr")
     written = dict(zarr.open_group(tmp_path / "d.zarr", mode="r").arrays())
     assert {name: array.metadata.dimension_names for name, array in written.items()} == {
-        name: dimensions for name, (dimensions, _) in listed.items() if name != "plot_values"
+        each.name: each.dimensions
+        for each in CURRENT.arrays
+        if each.name != "plot_values" and not each.home.startswith("adopted.")
     }
 
 
