@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
     from blockdbd._api.records import open_sample
     from blockdbd._api.sample import Sample
     from blockdbd._api.sequence import optimize_sequence
+    from blockdbd._comparison.sizing.answer import sample_size
     from blockdbd._errors import BlockdbdError, BlockdbdWarning
     from blockdbd._estimation.local_mean import local_mean_variance
 
@@ -27,6 +28,7 @@ __all__ = [
     "open_design",
     "open_sample",
     "optimize_sequence",
+    "sample_size",
 ]
 
 # Imported on first use, so that `blockdbd --help` loads nothing heavy.
@@ -41,6 +43,7 @@ _HOMES = {
     "open_design": "_api.design",
     "open_sample": "_api.records",
     "optimize_sequence": "_api.sequence",
+    "sample_size": "_comparison.sizing.answer",
 }
 
 

@@ -19,6 +19,7 @@ from blockdbd._cli.info import info
 from blockdbd._cli.map import map_strata
 from blockdbd._cli.options import OrderedGroup
 from blockdbd._cli.report import report
+from blockdbd._cli.size import size
 from blockdbd._errors import BlockdbdError, BlockdbdWarning, for_command
 
 _INTERRUPTED = 130
@@ -56,7 +57,7 @@ class _Commands(OrderedGroup):
 
 @click.group(
     cls=_Commands,
-    commands=[design, draw, adopt, estimate, report, info, map_strata, compare, batch, demo],
+    commands=[design, draw, adopt, estimate, report, info, map_strata, size, compare, batch, demo],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="blockdbd", prog_name="blockdbd")

@@ -1,6 +1,5 @@
 """blockdbd compare"""
 
-import warnings
 from typing import Any
 
 import click
@@ -48,18 +47,16 @@ def compare(
     from blockdbd._build.job import Job
     from blockdbd._build.runners.progress import progress_bars
     from blockdbd._comparison.contenders import contenders
-    from blockdbd._comparison.population import load_population
+    from blockdbd._comparison.population import load_population, warn_of_frame
     from blockdbd._comparison.simulation import BATCHES, simulate, with_plots_saved
-    from blockdbd._errors import WARNING, BlockdbdWarning, listing
+    from blockdbd._errors import listing
     from blockdbd._output.files import choose_format, write_table
     from blockdbd._output.printing import comparison_text
 
     if output:
         choose_format(output)
     job = Job.open(list(source), carried=y and [y], **options)
-    for notice in (*job.frame.notices, *job.ledger.notices):
-        if notice.startswith(WARNING):
-            warnings.warn(notice.removeprefix(WARNING), BlockdbdWarning, stacklevel=1)
+    warn_of_frame(job)
     population = load_population(job, y, max_units)
     size, n, ours = len(population.points), job.settings.n, f"blockdbd {job.settings.method}"
     with progress_bars(on_terminal()) as bars:

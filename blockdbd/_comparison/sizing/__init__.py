@@ -1,0 +1,1 @@
+"""How many plots a target error needs."""
