@@ -1,6 +1,7 @@
 """The paper's local mean variance estimator."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from blockdbd._errors import BlockdbdError
 NEIGHBOURHOOD_SIZE = 4
 #: Distances that differ by less than this part are tied. On a grid, rounding alone parts them.
 _TIE_TOLERANCE = 1e-9
+_FEW = 0.1
 
 
 class Neighbourhoods:
@@ -41,10 +43,24 @@ class Neighbourhoods:
 
     def squares(self, values: np.ndarray) -> np.ndarray:
         """Give each unit's part in the variance of each column's sum."""
-        deviations = self.deviations(values)
-        deviations *= deviations
-        deviations *= self._factors
-        return deviations
+        held = np.flatnonzero(values.any(axis=1))
+        # Among ties, each unit would get its own copy of a large neighbourhood.
+        if len(held) > _FEW * len(values) or self._units_at.shape[0] < len(values):
+            deviations = self.deviations(values)
+            deviations *= deviations
+            deviations *= self._factors
+            return deviations
+        # In a small domain, most units have no neighbour with a value.
+        means = self._means_by_site[:, self._site_of[held]].tocsr()
+        near = np.flatnonzero(np.diff(means.indptr)[self._site_of])
+        deviations = means[self._site_of[near]] @ values[held] - values[near]
+        squares = np.zeros(values.shape)
+        squares[near] = deviations**2 * self._factors[near]
+        return squares
+
+    @cached_property
+    def _means_by_site(self) -> sparse.csc_array:
+        return self._means_at.tocsc()
 
 
 def _sites_and_neighbours(points: np.ndarray, k: int) -> tuple[np.ndarray, sparse.csr_array]:

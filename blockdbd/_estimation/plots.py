@@ -185,8 +185,8 @@ class PlotTable:
 
     def units_by_stratum(self, chosen: np.ndarray) -> np.ndarray:
         """Count the units that hold any of the chosen plots."""
-        firsts = self.first_plots[np.unique(self.unit_place[chosen])]
-        return np.bincount(self.stratum[firsts], minlength=len(self.strata))
+        is_held = np.bincount(self.unit_place, chosen) > 0
+        return np.bincount(self.stratum[self.first_plots][is_held], minlength=len(self.strata))
 
     def sum_by_stratum(self, values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         return np.bincount(self.stratum[chosen], values[chosen], len(self.strata))

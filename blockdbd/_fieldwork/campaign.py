@@ -16,6 +16,7 @@ from blockdbd._fieldwork.keys import KeyRule
 from blockdbd._fieldwork.question import Question
 from blockdbd._fieldwork.sheet import EARLIER, LATEST, FieldSheet
 
+_MOST_TREES = 50_000_000
 _TREE_NUMBERS = ("tree", "tree_id", "tree_no", "tree_nr", "tree_number", "stem_id", "stem_no")
 
 
@@ -112,7 +113,12 @@ def _visit(
     if trees is not None:
         is_alone = field is None or field is trees or is_same_file(field, trees)
         sheet = None if is_alone else _read(field, drawn, question, title)
-        return sheet, _read(trees, drawn, question, of_trees)
+        own = _read(trees, drawn, question, of_trees)
+        if not 0 < len(own) <= _MOST_TREES:
+            raise BlockdbdError(
+                f"The {of_trees} has {len(own):,} rows. Give from 1 to {_MOST_TREES:,}."
+            )
+        return sheet, own
     if field is None:
         raise BlockdbdError("Give a field sheet, or a sheet of trees with --trees.")
     sheet = _read(field, drawn, question, title)

@@ -36,10 +36,10 @@ class Layers:
         blocks = []
         for part in self._work.parts:
             trees, shape = part.trees[visit], (len(self.keys), len(part.drawn.keys))
-            amounts, sums = trees.amounts(name), sparse.csr_array(shape)
+            amounts, sums = trees.amounts(name), sparse.csc_array(shape)
             for layer in self._places[trees]:
                 kept = slice(None) if layer.min(initial=0) >= 0 else layer >= 0
-                sums += sparse.csr_array((amounts[kept], (layer[kept], trees.plot[kept])), shape)
+                sums += sparse.csc_array((amounts[kept], (layer[kept], trees.plot[kept])), shape)
             blocks.append(sums[:, part.plots])
         return sparse.hstack(blocks, format="csr")
 

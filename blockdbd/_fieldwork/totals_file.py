@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from blockdbd._errors import BlockdbdError, listing
+from blockdbd._fieldwork.domains import WHOLE
 from blockdbd._fieldwork.measured import Measured
 from blockdbd._fieldwork.measurements import Measurements
 from blockdbd._fieldwork.totals import SIZE, Known
@@ -16,7 +17,6 @@ from blockdbd._frames.tables.sheet import Sheet
 from blockdbd._frames.variables.names import find
 
 _SIZES = ("units", "pixels", "N", "size", "count", "population_size")
-_WHOLE = ("all", "total")
 _MOST_ROWS = 100_000
 #: The file's size of the frame may differ from the store's by this part, for rounding.
 _SLACK = 0.001
@@ -58,7 +58,7 @@ def known_in_file(
         raise BlockdbdError(
             f"{label} needs a column named units, with each class's size, or a row named all."
         )
-    origin = f"{label}, read as {'means' if are_means else 'totals'}"
+    origin = f"{label} (read as {'means' if are_means else 'totals'})"
     known_size = float(size) if sizes or catalog.has_weights else None
     return Known(origin, tables, _at_plots, known_size, bool(sizes), cautions)
 
@@ -73,24 +73,27 @@ def _from_rows(
     """A row for the whole, or for each class, and a column for each variable."""
     found = {name: own for name in names if (own := sheet.find(name))}
     size = next((n for n in map(sheet.find, _SIZES) if n and n not in found.values()), None)
-    first = sheet.names[0] if len(sheet) > 1 and sheet.names[0] != size else None
-    keys = [n for n, own in found.items() if n in classes or own == first or sheet.holds_words(own)]
-    if first and first not in found.values():
-        found[first], keys = first, [*keys, first]
+    words = list(filter(sheet.holds_words, sheet.names))
+    keys = [name for name, own in found.items() if name in classes or own in words]
+    if len(sheet) > 1 and not keys:
+        first = next(
+            each for each in (*words, *sheet.names) if each != size or len(sheet.names) < 2
+        )
+        keys = [next((name for name, own in found.items() if own == first), first)]
+        found[keys[0]] = first
     table = pd.DataFrame(index=range(len(sheet)))
     for name, own in (found | ({SIZE: size} if size else {})).items():
         table[name] = sheet.text(own).astype(object) if name in keys else sheet.numbers(own)
-    is_whole = np.all([table[key].str.casefold().isin(_WHOLE) for key in keys], axis=0)
-    if gaps := listing(name for name in found if table[name].isna().any()):
-        raise BlockdbdError(f"{sheet.label} has empty cells in {gaps}. Fill them in.")
-    if size and not (table[SIZE] >= 0).all():
+    is_whole = np.all([table[key].str.casefold().eq(WHOLE) for key in keys], axis=0)
+    is_faulty = table.isna() | table.isin([np.inf, -np.inf])
+    if gaps := listing(name for name in found if is_faulty[name].any()):
+        raise BlockdbdError(f"{sheet.label} has empty or infinite cells in {gaps}. Fill them in.")
+    if size and (is_faulty[SIZE] | (table[SIZE] < 0)).any():
         raise BlockdbdError(f"{sheet.label} needs a size of 0 or more in each row of {size}.")
     if not keys or np.all(is_whole):
         return [table.drop(columns=keys)]
-    others = [
-        name for name in sheet.names if sheet.holds_words(name) and name not in found.values()
-    ]
-    if np.sum(is_whole) > 1 or (table.duplicated(keys).any() and not others):
+    is_cut_finer = len(sheet.names) > len(table.columns)
+    if np.sum(is_whole) > 1 or (table.duplicated(keys).any() and not (is_cut_finer and size)):
         raise BlockdbdError(f"{sheet.label} has several rows for one class of {listing(keys)}.")
     return [*[table[is_whole].drop(columns=keys)] * bool(is_whole.any()), table[~is_whole].copy()]
 

@@ -16,7 +16,6 @@ from blockdbd._fieldwork.visit import Visit
 
 #: In --y or --per, this counts the rows.
 COUNT = "trees"
-MOST_TREES = 50_000_000
 
 
 class Trees:
@@ -26,10 +25,6 @@ class Trees:
         self, sheet: FieldSheet, every: Drawn, visit: Visit, question: Question, is_part: bool
     ) -> None:
         """If only a part of the sample is asked for, the trees of the rest are passed over."""
-        if len(sheet) > MOST_TREES:
-            raise BlockdbdError(
-                f"The {sheet.title} has {len(sheet):,} rows. The limit is {MOST_TREES:,}."
-            )
         drawn, self._question, self._visit = every.inside, question, visit
         ids = sheet.distinct_among(every.keys.tolist())
         is_listed = np.bincount(sheet.id_places, minlength=len(ids)) > 0

@@ -73,7 +73,8 @@ def error_matrices(estimates: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]
     from blockdbd._estimation.statistics import ERROR_MATRIX, PRODUCERS_ACCURACY, USERS_ACCURACY
 
     keys = [name for name in ("year", "domain") if name in estimates]
-    for group, rows in estimates.groupby(keys, sort=False):
+    is_shown = estimates.statistic.str.startswith(ERROR_MATRIX.name).any()
+    for group, rows in estimates.groupby(keys, sort=False) if is_shown else ():
         cells = rows[rows.statistic.str.startswith(ERROR_MATRIX.name)]
         down, across = (
             rows.variable[rows.statistic.str.startswith(view)].tolist()

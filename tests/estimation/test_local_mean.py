@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from blockdbd import BlockdbdError, local_mean_variance
+from blockdbd._estimation.local_mean import Neighbourhoods
 
 
 def plain_variance(y, x, weights, k):
@@ -49,3 +50,10 @@ def test_local_mean_variance__all_tied_is_the_classical_variance():
 def test_local_mean_variance__bad_input(arguments):
     with pytest.raises(BlockdbdError):
         local_mean_variance(*arguments)
+
+
+def test_squares__of_a_small_domain_are_those_of_the_plain_formula():
+    rng = np.random.default_rng(0)
+    near = Neighbourhoods([rng.random((200, 2)), rng.random((100, 2))], 4)
+    values = rng.normal(size=(300, 2)) * (rng.random((300, 1)) < 0.05)
+    assert near.squares(values) == pytest.approx(near.deviations(values) ** 2 * 4 / 3)
