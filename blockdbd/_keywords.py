@@ -6,7 +6,7 @@ _SWITCHES = {"with": "with_="} | {
     name: f"{name.replace('-', '_')}=True"
     for name in ("overwrite", "per-hectare", "small-area", "empty-as-zero")
 }
-_FLAG = r"(?:--[a-z]+(?:-[a-z]+)*|-n)"
+_FLAG = r"(?:--[a-z]+\d?(?:-[a-z]+)*|-n)"
 _PARTS = re.compile(
     # A user's own text stands in quotes, and stays as it is. So does a whole command.
     r"""(?<!\w)'[^']*'(?!\w)|(?<!\w)"[^"]*"(?!\w)|`blockdbd [^`]*`"""

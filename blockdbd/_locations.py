@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 
 Location = str | os.PathLike[str]
 
@@ -14,6 +15,18 @@ _CREDENTIALS = re.compile(r"(?<=://)(?:[^/?#:]*:(?!\d+/)[^?#]*|[^/?#]*)@")
 def is_url(location: Location) -> bool:
     """Tell whether a location has a scheme, and so is not a path on this machine."""
     return _SCHEME.match(os.fspath(location)) is not None
+
+
+def without_folders(text: str, locations: Iterable[str]) -> str:
+    """Shorten each of these paths in a text to its file's name.
+
+    >>> without_folders("Inside /data/a.gpkg:forest.", ["/data/a.gpkg:forest"])
+    'Inside a.gpkg:forest.'
+    """
+    folders = {re.sub(r"[^/\\]*[/\\]?$", "", each) for each in locations}
+    for folder in sorted(folders, key=len, reverse=True):
+        text = text.replace(folder, "") if len(folder) > 1 else text
+    return text
 
 
 def redact(location: Location) -> str:

@@ -27,6 +27,13 @@ __all__ = ["balance_deviation", "energy_distance", "local_balance", "spatial_bal
 def energy_distance(x: _ArrayLike, rows: _ArrayLike, weights: _ArrayLike | None = None) -> float:
     """The energy distance between the weighted sample and the population. It takes O(N^2) time.
 
+    Returns
+    -------
+    float
+        0 if the two distributions are the same.
+
+    Examples
+    --------
     >>> energy_distance([0, 1], [0])
     0.5
     """
@@ -39,6 +46,13 @@ def spatial_balance(x: _ArrayLike, rows: _ArrayLike, weights: _ArrayLike | None 
 
     Given only the sample's weights, each cell's units take the weight of its sample unit.
 
+    Returns
+    -------
+    float
+        0 if all cells hold the same share.
+
+    Examples
+    --------
     >>> spatial_balance([0, 1, 2, 3], [0, 1])
     0.25
     """
@@ -51,6 +65,13 @@ def spatial_balance(x: _ArrayLike, rows: _ArrayLike, weights: _ArrayLike | None 
 def local_balance(x: _ArrayLike, rows: _ArrayLike, weights: _ArrayLike | None = None) -> float:
     """How far each sample unit is from giving the totals of its own Voronoi cell.
 
+    Returns
+    -------
+    float
+        0 if every sample unit gives its cell's totals.
+
+    Examples
+    --------
     >>> round(local_balance([0, 1, 2, 10, 11, 12], [1, 4]), 12)
     0.0
     """
@@ -61,6 +82,13 @@ def local_balance(x: _ArrayLike, rows: _ArrayLike, weights: _ArrayLike | None = 
 def balance_deviation(x: _ArrayLike, rows: _ArrayLike, weights: _ArrayLike | None = None) -> float:
     """The Euclidean distance between the estimated and the true totals of the auxiliaries.
 
+    Returns
+    -------
+    float
+        In the units of `x`; 0 if the totals are exact.
+
+    Examples
+    --------
     >>> balance_deviation([0, 1, 2, 3], [0, 1])
     4.0
     """

@@ -20,6 +20,7 @@ from blockdbd._errors import WARNING, BlockdbdError, counted, listing
 from blockdbd._fieldwork.sheet import plots_that_are
 from blockdbd._frames.variables.classes import encode_text
 from blockdbd._frames.variables.names import natural_order
+from blockdbd._locations import without_folders
 from blockdbd._schema import Column
 from blockdbd._store.catalog import AdoptedPlots, Catalog, Provenance, Strata
 from blockdbd._store.rows import Rows
@@ -70,7 +71,7 @@ def adopted_catalog(plots: PlotList, plan: Plan, reading: Reading) -> tuple[Cata
     provenance = replace(
         provenance,
         request=provenance.request | {"plots_from": PurePath(plots.label).name},
-        notices=(*provenance.notices, *notices),
+        notices=(*provenance.notices, *(without_folders(n, [plots.label]) for n in notices)),
     )
     table = _strata_table(adopted, codes, strata.sizes, scaling.by_unit(rows.columns))
     no_tree = Tree(np.zeros(0, int), np.zeros((0, scaling.width), np.float32), np.zeros(0, int))

@@ -129,6 +129,11 @@ def build_design(
     progress : bool
         Show progress bars on standard error.
 
+    Returns
+    -------
+    Design
+        Draw samples from it with `Design.draw`.
+
     Examples
     --------
     >>> import numpy as np

@@ -77,6 +77,19 @@ class Design:
         more : int, dict, table or list of them, optional
             Enlarge the draw that the other arguments give: by this many units over the whole, or
             by a number for some of your own strata. A larger `more` keeps the plots of a smaller.
+
+        Returns
+        -------
+        Sample
+            Its `units` are the plots to visit.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockdbd
+        >>> design = blockdbd.build_design(np.random.default_rng(0).random((200, 2)), 10, seed=1)
+        >>> design.draw(seed=7, panels=2)
+        <Sample: 10 plots in 2 panels, with seed 7>
         """
         if more is not None and seed is None and not self._catalog.adopted:
             raise BlockdbdError("--more enlarges an earlier draw. Give that draw's --seed.")
@@ -88,7 +101,19 @@ class Design:
         return Sample(drawn, stored)
 
     def plot(self) -> "Figure":
-        """Draw the map of strata, and the annealing curve."""
+        """Draw the map of strata, and the annealing curve.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockdbd
+        >>> design = blockdbd.build_design(np.random.default_rng(0).random((200, 2)), 10, seed=1)
+        >>> design.plot().savefig("design.png")
+        """
         from blockdbd._output.report.plots import design_figure
 
         if self._catalog.adopted:
@@ -110,6 +135,18 @@ class Design:
             Replace a file that is not a map of strata.
         progress : bool
             Show a progress bar on standard error.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import numpy as np, xarray as xr
+        >>> import blockdbd
+        >>> axis = 10.0 * np.arange(20)
+        >>> image = xr.DataArray(np.add.outer(axis, axis), {"y": axis, "x": axis}, name="height")
+        >>> blockdbd.build_design(image, 10, seed=1).write_stratum_map("strata.tif", image)
         """
         # Imported here, so that drawing does not wait for GDAL.
         from blockdbd._output.stratum_map import is_stratum_map, reopen_raster, write_stratum_map
@@ -138,10 +175,22 @@ def open_design(store: Location) -> Design:
     store : path
         What `build_design` or `blockdbd design` wrote.
 
+    Returns
+    -------
+    Design
+
     Raises
     ------
     BlockdbdError
         If the store is absent, unfinished, damaged, or of a newer format.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import blockdbd
+    >>> _ = blockdbd.build_design(np.arange(200.0)[:, None], 10, "design.zarr", seed=1)
+    >>> blockdbd.open_design("design.zarr")
+    <Design: 10 of 200 units, seed 1>
     """
     stored = StoredDesign(open_place(store))
     return Design(stored.catalog, stored)

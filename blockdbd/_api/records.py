@@ -262,6 +262,14 @@ def open_sample(store: Location, seed: int | None = None) -> Sample:
     Returns
     -------
     Sample
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import blockdbd
+    >>> _ = blockdbd.adopt_sample(pd.DataFrame({"w": [10, 10, 20]}), "old.zarr", weight="w")
+    >>> blockdbd.open_sample("old.zarr")
+    <Sample: 3 adopted plots>
     """
     recorded = RecordedDesign(store)
     if not recorded.is_recorded(drawn := recorded.newest({"seed": seed})):

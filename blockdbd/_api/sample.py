@@ -63,6 +63,17 @@ class Sample:
             Write only these panels, and the reserves.
         overwrite : bool
             Replace a file that holds anything but an earlier list of plots.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockdbd
+        >>> design = blockdbd.build_design(np.random.default_rng(0).random((200, 2)), 10, seed=1)
+        >>> design.draw(seed=7).write("plots.csv")
         """
         units = self.units[self._drawn.of_panels(panel)].reset_index(drop=True)
         write_table(units, path, overwrite=overwrite, schema=self._drawn.catalog.schema)
@@ -205,6 +216,18 @@ class Sample:
         -----
         BlockdbdWarning
             Of plots that were not measured, merged strata, and classes with few hits.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockdbd
+        >>> design = blockdbd.build_design(np.random.default_rng(0).random((200, 2)), 10, seed=1)
+        >>> sample = design.draw(seed=7)
+        >>> field = sample.units[["unit_id"]].assign(volume=3.0)
+        >>> sample.estimate(field, "volume")[["statistic", "estimate"]]
+          statistic  estimate
+        0     total     600.0
+        1      mean       3.0
         """
         question = Question(**{name: value for name, value in locals().items() if name in _ASKED})
         from blockdbd._api.results import Outputs, ask  # Drawing need not wait for SciPy.
@@ -226,6 +249,15 @@ class Sample:
         -------
         DataFrame
             `variable`, `stratum`, `n`, `variance`, and its `share` of the whole.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockdbd
+        >>> design = blockdbd.build_design(np.random.default_rng(0).random((200, 2)), 10, seed=1)
+        >>> sample = design.draw(seed=7)
+        >>> sample.variance_by_stratum(sample.units, "x0").share.tolist()
+        [1.0]
         """
         from blockdbd._api.results import Outputs, ask
 
@@ -235,7 +267,19 @@ class Sample:
         return ask(samples, Question(y, **options), outputs).variance_parts
 
     def plot(self) -> "Figure":
-        """Draw the plots on the map of strata, and each variable against the population's."""
+        """Draw the plots on the map of strata, and each variable against the population's.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import blockdbd
+        >>> design = blockdbd.build_design(np.random.default_rng(0).random((200, 2)), 10, seed=1)
+        >>> design.draw(seed=7).plot().savefig("sample.png")
+        """
         from blockdbd._output.report.plots import sample_figure
 
         return sample_figure(self._drawn)

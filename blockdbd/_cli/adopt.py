@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from blockdbd._cli.help import GroupedCommand
 from blockdbd._cli.options import (
     frame_options,
     importing,
@@ -21,7 +22,9 @@ from blockdbd._errors import BlockdbdWarning
 from blockdbd._locations import redact
 
 
-@click.command(short_help="Take over plots that were drawn elsewhere, and store them.")
+@click.command(
+    cls=GroupedCommand, short_help="Take over plots that were drawn elsewhere, and store them."
+)
 @click.argument("plots")
 @store_options
 @click.option(

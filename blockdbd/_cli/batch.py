@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from blockdbd._cli.help import GroupedCommand
 from blockdbd._cli.options import (
     OrderedGroup,
     on_terminal,
@@ -32,7 +33,7 @@ def batch() -> None:
     """
 
 
-@batch.command(short_help="Claim a store, and record what to build.")
+@batch.command(cls=GroupedCommand, short_help="Claim a store, and record what to build.")
 @population_options
 @store_options
 @shape_options
@@ -58,7 +59,7 @@ def plan(source: tuple[str, ...], store: str, overwrite: bool, **options: Any) -
     )
 
 
-@batch.command(short_help="Run one job's share of a stage.")
+@batch.command(cls=GroupedCommand, short_help="Run one job's share of a stage.")
 @click.argument("store")
 @click.argument("stage", type=click.Choice(_STAGES))
 @click.argument("source", metavar="[INPUT]...", nargs=-1)
@@ -103,7 +104,7 @@ def run(
     click.echo(f"{stage}: job {element.index} of {element.size} ran {counted(count, 'task')}.")
 
 
-@batch.command(short_help="List what is done and what is missing.")
+@batch.command(cls=GroupedCommand, short_help="List what is done and what is missing.")
 @click.argument("store")
 def status(store: str) -> None:
     """List the tasks that each stage of the build in STORE still lacks."""

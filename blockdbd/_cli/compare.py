@@ -4,10 +4,13 @@ from typing import Any
 
 import click
 
+from blockdbd._cli.help import GroupedCommand
 from blockdbd._cli.options import on_terminal, population_options, replace_option, shape_options
 
 
-@click.command(short_help="Measure blockdbd against other designs, on your population.")
+@click.command(
+    cls=GroupedCommand, short_help="Measure blockdbd against other designs, on your population."
+)
 @population_options
 @click.option("--y", "y", metavar="COLUMN", help="A variable known for every unit, to estimate.")
 @click.option(

@@ -2,15 +2,17 @@
 
 import time
 from pathlib import Path
+from typing import Any
 
 import click
 
-from blockdbd._cli.options import on_terminal
+from blockdbd._cli.help import GroupedCommand
+from blockdbd._cli.options import on_terminal, workers_option
 
-_PLOTS = 1000
+_TRACTS, _SHAPE = 250, "square:200:4"
 
 
-@click.command(short_help="Run the whole job on a simulated forest.")
+@click.command(cls=GroupedCommand, short_help="Run the whole job on a simulated forest.")
 @click.option(
     "-o",
     "--output",
@@ -21,56 +23,49 @@ _PLOTS = 1000
     metavar="DIR",
     help="Where to put the files. All their names start with simulated_.",
 )
-def demo(folder: Path) -> None:
-    """Simulate a forest landscape, sample it, and set the estimate beside the truth."""
+@workers_option
+def demo(folder: Path, workers: int | None) -> None:
+    """Simulate a forest, draw tracts, sum their trees, and set each estimate beside the truth."""
     started = time.monotonic()
     from blockdbd._api.build import build_design
     from blockdbd._api.records import RecordedDesign
+    from blockdbd._api.results import Outputs, ask
     from blockdbd._cli.landscape import simulate_landscape
-    from blockdbd._fieldwork.results import Answer
+    from blockdbd._fieldwork.question import Question
     from blockdbd._output.files import write_table
-    from blockdbd._output.printing import rounded, table_text
+    from blockdbd._output.printing import shown_estimates, table_text
+
+    def file(name: str) -> Path:
+        return folder / f"simulated_{name}"
 
     folder.mkdir(parents=True, exist_ok=True)
-    names = "forest.tif", "design.zarr", "plots.csv", "field.csv", "estimates.csv", "report.html"
-    raster, store, plots, field_sheet, results, page = (folder / f"simulated_{n}" for n in names)
     click.echo("Simulating a forest landscape. The first run also compiles the kernels.", err=True)
-    landscape = simulate_landscape(raster, seed=1)
-    design = build_design(raster, _PLOTS, store, seed=1, overwrite=True, progress=on_terminal())
+    landscape, store = simulate_landscape(file("forest.tif"), seed=1), file("design.zarr")
+    landscape.write_counties(file("counties.gpkg"), seed=1)
+    running: dict[str, Any] = {"workers": workers, "overwrite": True, "progress": on_terminal()}
+    design = build_design(file("forest.tif"), _TRACTS, store, tract=_SHAPE, seed=1, **running)
     click.echo(f"{design}\n")
 
-    sample = design.draw(seed=7)
-    sample.write(plots, overwrite=True)
-    recorded = RecordedDesign(store)
+    sample, recorded = design.draw(seed=7), RecordedDesign(store)
+    sample.write(file("plots.csv"), overwrite=True)
     recorded.record(sample)
-    field = sample.units[["unit_id"]].assign(volume=landscape.volume.take(sample.units.unit_id))
-    write_table(field, field_sheet, overwrite=True)
+    field, trees = landscape.field_sheets(sample.units, seed=1)
+    write_table(field, file("field.csv"), overwrite=True)
+    write_table(trees, file("trees.csv"), overwrite=True)
 
-    estimates = sample.estimate(field_sheet, "volume")
-    write_table(estimates, results, overwrite=True)
-    notes = [
-        "The field results are simulated. The intervals are 95%, from the local mean variance."
-    ]
-    recorded.write_report(page, sample._drawn, Answer(estimates, notes), overwrite=True)
+    of_trees: dict[str, Any] = {"trees": file("trees.csv"), "expand": "per_ha", "by": "species"}
+    question = Question("stem_m3", per_hectare=True, calibrate="height,cover", **of_trees)
+    outputs = Outputs(file("estimates.csv"), overwrite=True)
+    found = ask([(sample, file("field.csv"))], question, outputs)
+    found.basis.insert(0, "The field results are simulated.")
+    recorded.write_report(file("report.html"), sample._drawn, found, overwrite=True)
 
-    total = estimates.iloc[0]
-    random_error = landscape.random_sampling_error(_PLOTS)
-    figures = {
-        "Truth": landscape.total,
-        "Estimate": total.estimate,
-        "95% interval, from": total.ci_low,
-        "95% interval, to": total.ci_high,
-        "Actual error": total.estimate - landscape.total,
-        "Standard error": total.se,
-        "Standard error of simple random sampling": random_error,
-    }
-    shown = {
-        "Simulated timber volume": list(figures),
-        "cubic metres": [rounded(value, total.se) for value in figures.values()],
-    }
-    click.echo(table_text(shown, left=1))
+    totals = shown_estimates(found.estimates.query("statistic == 'total'"))[0]
+    truths = [f"{landscape.totals[name]:,.0f}" for name in totals.domain]
+    shown = {"species": totals.domain, "truth": truths, "estimate": totals.estimate}
+    shown |= {"se": totals.se, "95% from": totals.ci_low, "to": totals.ci_high}
     click.echo(
-        f"\nSimple random sampling would need about {_PLOTS * (random_error / total.se) ** 2:,.0f} "
-        f"plots to match these {_PLOTS:,}.\nDone in {time.monotonic() - started:.0f} s. "
-        f"Open {page} to see the design."
+        f"Simulated timber in m³, from {len(trees):,} trees on {len(field):,} plots, calibrated on "
+        f"height and cover:\n\n{table_text(shown, left=1)}\n\n"
+        f"Done in {time.monotonic() - started:.0f} s. Open {file('report.html')} to see the report."
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from blockdbd._cli.help import GroupedCommand
 from blockdbd._cli.options import (
     importing,
     on_terminal,
@@ -20,7 +21,7 @@ from blockdbd._errors import BlockdbdWarning
 from blockdbd._locations import redact
 
 
-@click.command(short_help="Build a design from a population, and store it.")
+@click.command(cls=GroupedCommand, short_help="Build a design from a population, and store it.")
 @population_options
 @store_options
 @shape_options

@@ -5,12 +5,13 @@ from typing import Any
 
 import click
 
+from blockdbd._cli.help import GroupedCommand
 from blockdbd._cli.options import importing, list_option, replace_option
 from blockdbd._errors import counted, listing
 from blockdbd._locations import redact
 
 
-@click.command(short_help="Draw a sample from a stored design.")
+@click.command(cls=GroupedCommand, short_help="Draw a sample from a stored design.")
 @click.argument("store")
 @click.option(
     "-o",
@@ -20,7 +21,9 @@ from blockdbd._locations import redact
     help="Its ending sets the format: .csv, .parquet, .xlsx, .json, .gpkg, .geojson, .gpx, "
     "or .ceo.csv for Collect Earth Online.",
 )
-@click.option("--seed", type=int, metavar="S", help="[default: generated, printed and stored]")
+@click.option(
+    "--seed", type=int, metavar="S", help="Makes the draw repeatable. [default: a new one]"
+)
 @click.option("--panels", type=int, metavar="P", help="Split the sample into P panels.")
 @click.option("--reserves", type=int, metavar="R", help="Add R replacement plots in each stratum.")
 @click.option(

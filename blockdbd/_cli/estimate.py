@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from blockdbd._cli.help import GroupedCommand
 from blockdbd._cli.options import (
     draw_options,
     importing,
@@ -23,7 +24,9 @@ def _number_or_name(context: click.Context, option: click.Parameter, text: str |
         return text
 
 
-@click.command(short_help="Turn field results into estimates with their errors.")
+@click.command(
+    cls=GroupedCommand, short_help="Turn field results into estimates with their errors."
+)
 @click.argument("store")
 @click.argument("field_sheet", required=False)
 @list_option("--y", "y", metavar="A,B", help="The measured columns to estimate. Text is classes.")

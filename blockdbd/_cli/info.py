@@ -4,12 +4,13 @@ import json
 
 import click
 
+from blockdbd._cli.help import GroupedCommand
 from blockdbd._cli.options import importing
 
 _MOST_STRATA_SHOWN = 30
 
 
-@click.command(short_help="Describe a stored design and its draws.")
+@click.command(cls=GroupedCommand, short_help="Describe a stored design and its draws.")
 @click.argument("store")
 @click.option("--json", "as_json", is_flag=True, help="Print everything, for a program to read.")
 @click.option("--verify", is_flag=True, help="Read the whole store, and check every chunk.")

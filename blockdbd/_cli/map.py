@@ -2,10 +2,13 @@
 
 import click
 
+from blockdbd._cli.help import GroupedCommand
 from blockdbd._cli.options import on_terminal, replace_option
 
 
-@click.command("map", short_help="Write the map of a design's strata as a GeoTIFF.")
+@click.command(
+    "map", cls=GroupedCommand, short_help="Write the map of a design's strata as a GeoTIFF."
+)
 @click.argument("store")
 @click.argument("source", metavar="[INPUT]...", nargs=-1)
 @click.option("-o", "--output", required=True, metavar="FILE.tif", help="The GeoTIFF to write.")

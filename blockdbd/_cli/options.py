@@ -139,7 +139,9 @@ population_options = together(
     click.option(
         "--id", metavar="COLUMN", help="The column that names the units. [default: row from 0]"
     ),
-    click.option("--seed", type=int, metavar="S", help="[default: generated, printed and stored]"),
+    click.option(
+        "--seed", type=int, metavar="S", help="Makes the design repeatable. [default: a new one]"
+    ),
     list_option("--categorical", metavar="A,B", help="Auxiliaries whose numbers are classes."),
     list_option("--aux-weights", metavar="A=2,B=0.5", help="Factors on the variables' distances."),
     click.option(
@@ -187,7 +189,12 @@ partition_option = click.option(
 )
 
 shape_options = together(
-    click.option("--n-strata", type=int, metavar="H", help="[default: about n / 100]"),
+    click.option(
+        "--n-strata",
+        type=int,
+        metavar="H",
+        help="The design's own strata. [default: about n / 100]",
+    ),
     click.option(
         "--sequence-length",
         metavar="M|all",
@@ -248,6 +255,6 @@ draw_options = together(
     click.option(
         "--panels", type=int, metavar="P", help="As given to a draw that is not recorded."
     ),
-    click.option("--reserves", type=int, metavar="R", help="The same."),
-    click.option("--more", metavar="M|FILE", multiple=True, help="The same."),
+    click.option("--reserves", type=int, metavar="R", help="As given to that draw."),
+    click.option("--more", metavar="M|FILE", multiple=True, help="As given to that draw."),
 )

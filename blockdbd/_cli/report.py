@@ -4,10 +4,11 @@ from typing import Any
 
 import click
 
+from blockdbd._cli.help import GroupedCommand
 from blockdbd._cli.options import draw_options, replace_option
 
 
-@click.command(short_help="Write one HTML page on a design, for a survey plan.")
+@click.command(cls=GroupedCommand, short_help="Write one HTML page on a design, for a survey plan.")
 @click.argument("store")
 @click.option("-o", "--output", required=True, metavar="FILE.html", help="The page to write.")
 @click.option("--estimates", metavar="FILE", help="Include what `blockdbd estimate -o` wrote.")

@@ -60,6 +60,8 @@ class Adopted(Drawn):
     def description(self) -> str:
         is_due = self.reserve == 0
         text = counted(int(is_due.sum()), "adopted plot")
+        if outside := int(np.sum(is_due & ~self.in_frame)):
+            text += f" ({outside:,} outside the frame)"
         if self.catalog.has_tracts:
             text += f" on {counted(int(np.sum(self.units.reserve == 0)), 'tract')}"
         text += f" in {self.panel_count:,} panels" * (self.panel_count > 1)

@@ -23,7 +23,8 @@ def facts(catalog: Catalog) -> list[tuple[str, str]]:
     found = _frame(catalog) if catalog.knows_frame else [("Frame", "not given")]
     found += _adopted(catalog) if catalog.adopted else _design(catalog)
     found += [("Note", each) for each in provenance.notices if not each.startswith(WARNING)]
-    return found + [("Warning", each) for each in provenance.warnings]
+    found += [("Warning", each) for each in provenance.warnings]
+    return [(topic, provenance.shortened(text)) for topic, text in found]
 
 
 def _frame(catalog: Catalog) -> list[tuple[str, str]]:

@@ -1,5 +1,6 @@
 """All that a design holds besides its sequences."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
@@ -10,6 +11,7 @@ import numpy as np
 from blockdbd._core.scaling import Scaling
 from blockdbd._core.tree import Tree
 from blockdbd._errors import WARNING
+from blockdbd._locations import is_url, without_folders
 from blockdbd._schema import Schema
 from blockdbd._store.rows import Rows
 
@@ -94,6 +96,14 @@ class Provenance:
     @property
     def seed(self) -> int:
         return self.request["seed"]
+
+    def shortened(self, text: str) -> str:
+        """Name files without the folders of the machine that read them."""
+        given = [self.request.get(name) or () for name in ("mask", "stratify_by")]
+        paths = (path for each in given for path in ([each] if isinstance(each, str) else each))
+        return without_folders(
+            text, [*self.sources, *(p for p in paths if os.path.isabs(p) or is_url(p))]
+        )
 
     @property
     def warnings(self) -> list[str]:

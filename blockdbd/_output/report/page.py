@@ -45,6 +45,8 @@ _NOT_LISTED = {
     "plot_coordinates",
     "ids_within",
     "has_population",
+    "plot_id",
+    "plot_stratify_by",
 }
 
 
@@ -109,7 +111,7 @@ def _contents(drawn: Drawn, results: Answer | None) -> dict[str, Any]:
         "drawn": drawn,
         "request": request,
         "options": {
-            name: option_text(value)
+            name: catalog.provenance.shortened(option_text(value))
             for name, value in request.items()
             if name not in _NOT_LISTED
             and value not in (None, [], ())
