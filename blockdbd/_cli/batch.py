@@ -10,6 +10,7 @@ from blockdbd._cli.options import (
     OrderedGroup,
     on_terminal,
     population_options,
+    sample_size_option,
     shape_options,
     store_options,
     workers_option,
@@ -34,6 +35,7 @@ def batch() -> None:
 
 
 @batch.command(cls=GroupedCommand, short_help="Claim a store, and record what to build.")
+@sample_size_option
 @population_options
 @store_options
 @shape_options

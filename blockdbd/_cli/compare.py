@@ -5,12 +5,19 @@ from typing import Any
 import click
 
 from blockdbd._cli.help import GroupedCommand
-from blockdbd._cli.options import on_terminal, population_options, replace_option, shape_options
+from blockdbd._cli.options import (
+    on_terminal,
+    population_options,
+    replace_option,
+    sample_size_option,
+    shape_options,
+)
 
 
 @click.command(
     cls=GroupedCommand, short_help="Measure blockdbd against other designs, on your population."
 )
+@sample_size_option
 @population_options
 @click.option("--y", "y", metavar="COLUMN", help="A variable known for every unit, to estimate.")
 @click.option(

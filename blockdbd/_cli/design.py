@@ -14,6 +14,7 @@ from blockdbd._cli.options import (
     on_terminal,
     population_options,
     runner_options,
+    sample_size_option,
     shape_options,
     store_options,
 )
@@ -22,6 +23,7 @@ from blockdbd._locations import redact
 
 
 @click.command(cls=GroupedCommand, short_help="Build a design from a population, and store it.")
+@sample_size_option
 @population_options
 @store_options
 @shape_options

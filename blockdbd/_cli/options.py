@@ -127,9 +127,12 @@ frame_options = together(
     ),
 )
 
+sample_size_option = click.option(
+    "-n", "n", type=int, required=True, metavar="N", help="The sample size."
+)
+
 population_options = together(
     click.argument("source", metavar="INPUT...", nargs=-1, required=True),
-    click.option("-n", "n", type=int, required=True, metavar="N", help="The sample size."),
     list_option(
         "--aux",
         metavar="A,B,C",

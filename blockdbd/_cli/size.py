@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from blockdbd._cli.help import GroupedCommand
 from blockdbd._cli.options import (
     list_option,
     on_terminal,
@@ -16,7 +17,7 @@ from blockdbd._cli.options import (
 _WIDTH = 100
 
 
-@click.command(short_help="Find how many plots a target error needs.")
+@click.command(cls=GroupedCommand, short_help="Find how many plots a target error needs.")
 @click.option(
     "--y",
     "y",
@@ -87,7 +88,3 @@ def size(
     for note in answer.notes:
         is_table = "\n" in note
         click.echo(f"\n{note if is_table else textwrap.fill(note, _WIDTH, break_on_hyphens=False)}")
-
-
-# The population's options are those of `design`, but here the sample size is the answer.
-size.params = [each for each in size.params if each.name != "n"]

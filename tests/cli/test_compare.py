@@ -2,7 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from blockdbd._build.job import Job
 from blockdbd._comparison import contenders
+from blockdbd._comparison.population import load_population
 from tests.helpers import skewed_table, write_forest
 
 
@@ -44,3 +46,10 @@ def test_compare__a_large_raster_says_its_subset_and_rebuilds(run, monkeypatch):
     assert "systematic grid" in printed
     assert len(set(seeds)) == 8
     assert run("compare", "f.tif", *arguments).stdout == printed
+
+
+def test_held_tracts__keep_their_plots(tmp_path):
+    write_forest(tmp_path / "f.tif", 40, 60)
+    job = Job.open(tmp_path / "f.tif", n=5, tract="square:100:4", seed=1)
+    plots = load_population(job, None, 10**6).frame.rows.plots
+    assert plots[:, :, 0].sum() == 4 * (40 * 60 - 20 * 30)

@@ -36,7 +36,9 @@ class Pilot:
             is_full = self._full[place] == rows.columns[self._by]
             wanted |= ~is_full | (hashes <= self._class_limits[place])
         if wanted.any():
-            self._held.append(Rows(rows.units, rows.columns).take(np.flatnonzero(wanted)))
+            self._held.append(
+                Rows(rows.units, rows.columns, plots=rows.plots).take(np.flatnonzero(wanted))
+            )
         if sum(map(len, self._held)) > self._most_held:
             self.rows()
 

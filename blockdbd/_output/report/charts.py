@@ -39,6 +39,7 @@ def draw_intervals(estimates: pd.DataFrame) -> Picture:
             axes.set_yticks(levels, [short(label or WHOLE, 24) for label in own.label])
             axes.set_ylim(len(own) - 0.4, -0.6)
             axes.xaxis.set_major_locator(MaxNLocator(4))
+            axes.xaxis.set_major_formatter("{x:,.10g}")
             axes.grid(axis="x", color="#e3e9ee")
             axes.set_axisbelow(True)
             axes.set_title(short(f"{variable}, {statistic}", 48), loc="left", fontsize=10)
