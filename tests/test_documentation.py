@@ -144,7 +144,8 @@ def test_public_functions__say_what_they_return_and_have_an_example():
 
 def test_help__shows_every_option_once_with_the_common_ones_first(run):
     for name, command in main.commands.items():
-        shown = re.findall(r"^  (?:-\w, )?(-[\w-]+)", run(name, "--help").stdout, re.MULTILINE)
+        listed = run(name, "--help").stdout.partition("\nOptions:")[2]
+        shown = re.findall(r"^  (?:-\w, )?(-[\w-]+)", listed, re.MULTILINE)
         options = [each.opts[-1] for each in command.params if isinstance(each, click.Option)]
         assert sorted(shown) == sorted([*options, "--help"])
     text = run("design", "--help").stdout

@@ -21,7 +21,7 @@ _TRACTS, _SHAPE = 250, "square:200:4"
     default="blockdbd-demo",
     show_default=True,
     metavar="DIR",
-    help="Where to put the files. All their names start with simulated_.",
+    help="Where to put the files. All their names start with 'simulated'.",
 )
 @workers_option
 def demo(folder: Path, workers: int | None) -> None:

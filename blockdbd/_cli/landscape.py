@@ -60,7 +60,7 @@ class Landscape:
         height, width = np.multiply(self.volume.shape, _PIXEL_METRES)
         extent = shapely.box(_WEST, _NORTH - height, _WEST + width, _NORTH)
         seats = np.random.default_rng(seed).uniform(
-            *np.reshape(extent.bounds, (2, 2)), (_COUNTIES, 2)
+            extent.bounds[:2], extent.bounds[2:], (_COUNTIES, 2)
         )
         cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(seats), 0, extent))
         names = np.array([f"county {number + 1}" for number in range(_COUNTIES)], object)
