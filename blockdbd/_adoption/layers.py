@@ -1,5 +1,6 @@
 """Laying further layers on a sample's own frame, to read them at its plots and to sum them."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,7 +25,7 @@ from blockdbd._frames.sources.finding import find_files
 from blockdbd._frames.tables.table import Table
 from blockdbd._frames.variables.names import find, require
 from blockdbd._frames.variables.selection import Selection
-from blockdbd._locations import redact
+from blockdbd._locations import is_url, redact
 from blockdbd._schema import OUTSIDE_MASK, Schema
 from blockdbd._store.catalog import Catalog
 
@@ -93,7 +94,7 @@ def lay_on_frame(population: Any, wanted: Wanted, samples: Sequence[Drawn], noda
     lacking = set(catalog.provenance.missing) - {OUTSIDE_MASK}
     # Only a variable or a file of strata that lacks a value somewhere shapes the frame.
     strata = Selection.from_options({"stratify_by": request.get("stratify_by")}).strata
-    own_files = [text for text in strata if files.exists(text.split(":")[0]) or "://" in text]
+    own_files = [text for text in strata if os.path.isabs(text) or is_url(text)]
     own_files = own_files if lacking - ours.keys() else []
     shaping = [ours[name] for name in sorted(lacking & ours.keys())]
     aux = list(dict.fromkeys([*spelt.values(), *shaping]))
@@ -117,7 +118,12 @@ def lay_on_frame(population: Any, wanted: Wanted, samples: Sequence[Drawn], noda
     job = Job.open(source, **options | {"aux": aux, "stratify_by": by, "keeps_rest": not own_files})
     found = job.frame.schema
     columns = spelt | dict(zip(groups, found.crossed or [str(found.stratify_by)], strict=False))
-    is_within = lacking <= ours.keys() or bool(own_files)
+    # Another map's band may have the same name, but other gaps.
+    before, now = (
+        {*map(os.path.basename, each.sources)} for each in (catalog.provenance, job.frame)
+    )
+    has_own_files = bool(find_files(source)) and before <= now
+    is_within = not lacking or (has_own_files and len(lacking - ours.keys()) <= len(own_files))
     return Layered(replace(job, sought=_sought(job, samples)), catalog, columns, is_within)
 
 

@@ -14,7 +14,8 @@ from blockdbd._fieldwork.cautions import warn
 from blockdbd._fieldwork.drawn import Drawn
 from blockdbd._fieldwork.keys import KeyRule
 from blockdbd._fieldwork.question import Question
-from blockdbd._fieldwork.sheet import EARLIER, LATEST, FieldSheet
+from blockdbd._fieldwork.sheet import EARLIER, LATEST, FieldSheet, plots_that_are
+from blockdbd._fieldwork.status import Status, StatusColumns
 
 _MOST_TREES = 50_000_000
 _TREE_NUMBERS = ("tree", "tree_id", "tree_no", "tree_nr", "tree_number", "stem_id", "stem_no")
@@ -130,6 +131,13 @@ def _visit(
 
 def _plots_of(trees: FieldSheet, drawn: Drawn, panels: list[int] | None) -> FieldSheet:
     """Stand in for a sheet of plots: all were measured, in the panels that have trees."""
+    nothing = np.zeros(len(trees), bool)
+    stated = StatusColumns(trees, None, {}, ()).read(nothing, nothing, [])
+    if len(lost := trees.plots_at(stated < Status.MEASURED)):
+        raise BlockdbdError(
+            f"In the {trees.title}, {plots_that_are(lost, 'marked as not measured')}. Say that in "
+            "a field sheet with a row for each plot, and give the trees with --trees."
+        )
     ids, drawn = trees.distinct_among(drawn.keys.tolist()), drawn.inside
     is_listed, is_added = pd.Index(drawn.keys).isin(ids), drawn.units.is_added[drawn.unit]
     is_due = np.isin(drawn.panel, panels or drawn.panel[is_listed]) & (drawn.reserve == 0)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from blockdbd._errors import BlockdbdError
 from blockdbd._fieldwork.measured import Measured
 from blockdbd._frames.variables.classes import numeral, uncrossed
 from blockdbd._frames.variables.names import find
@@ -70,11 +71,28 @@ def known_in_store(catalog: Catalog) -> Known | None:
         own, columns = part.drawn.catalog, part.drawn.rows.columns
         if (found := find(name, columns)) is None:
             return np.full(len(part.plots), None)
+        if own is not catalog and own.totals and _whole(own, found) != _whole(catalog, name):
+            raise BlockdbdError(
+                f"The joined samples have {name} from different maps. Name the one to use with "
+                "--population."
+            )
         values = columns[found][part.plots]
         return as_text(values, own.labels.get(found)) if as_classes else values.astype(float)
 
     tables = totals_tables(schema, catalog.labels, catalog.totals)
     return Known("the store", tables, at_plots, catalog.frame_size)
+
+
+def _whole(catalog: Catalog, name: str) -> object:
+    """A variable's total to ten digits, or the size of each of its classes."""
+    assert catalog.totals is not None
+    for table in totals_tables(catalog.schema.of_plots, catalog.labels, catalog.totals):
+        if name in table:
+            is_classes = table[name].dtype == object
+            return (
+                dict(table.groupby(name)[SIZE].sum()) if is_classes else f"{table[name].sum():.10g}"
+            )
+    return None
 
 
 def totals_tables(

@@ -20,6 +20,8 @@ _SIZES = ("units", "pixels", "N", "size", "count", "population_size")
 _MOST_ROWS = 100_000
 #: The file's size of the frame may differ from the store's by this part, for rounding.
 _SLACK = 0.001
+#: And by this part from the sum of the weights, if they are all that is known of it.
+_SLACK_OF_WEIGHTS = 0.2
 
 
 def known_in_file(
@@ -43,9 +45,11 @@ def known_in_file(
     catalog = max((part.drawn.catalog for part in work.parts), key=lambda each: each.knows_frame)
     usual = catalog.frame_size if catalog.knows_frame else work.table.weight.sum()
     size, cautions = sizes[0] if sizes else usual, []
-    if catalog.knows_frame and abs(size - usual) > _SLACK * usual:
+    slack = _SLACK if catalog.knows_frame else _SLACK_OF_WEIGHTS
+    if catalog.has_weights and abs(size - usual) > slack * usual:
         cautions.append(
-            f"{label} counts {size:,.10g} units, but the frame has {usual:,}. The file holds."
+            f"{label} counts {size:,.10g} units, but the sample stands for {usual:,.0f}. "
+            "Totals follow the file, so it must cover the whole frame."
         )
     for table in tables:
         if SIZE not in table:

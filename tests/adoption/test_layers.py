@@ -121,6 +121,23 @@ def test_a_map_of_more_than_the_frame__is_refused(files, tmp_path):
     given = {"calibrate": "height", "population": files[0] / "newer.tif"}
     with pytest.raises(BlockdbdError, match=r"30,000 units .* 29,400"):
         sample.estimate(sheet_of(sample.units, files[1]), "volume", **given)
+    # Fewer pixels in all, but some of them lie in the frame's hole.
+    cloudy = np.where(np.arange(200) < 150, np.nan_to_num(files[1]), np.nan)
+    write_layer(tmp_path / "cloudy.tif", cloudy, files[0] / "forest.tif")
+    given["population"] = tmp_path / "cloudy.tif"
+    with pytest.raises(BlockdbdError, match=r"22,500 units"):
+        sample.estimate(sheet_of(sample.units, files[1]), "volume", **given)
+
+
+def test_joined_samples__must_have_one_map_to_calibrate_on(files, sample, tmp_path):
+    write_layer(tmp_path / "same.tif", files[1], files[0] / "forest.tif")
+    other = blockdbd.build_design(tmp_path / "same.tif", 20, seed=2, iterations=0).draw(1)
+    first, second = (sheet_of(each.units, files[1]) for each in (sample, other))
+    given = {"calibrate": "height", "with_": (other, second)}
+    with pytest.raises(BlockdbdError, match="height from different maps"):
+        sample.estimate(first, "volume", **given)
+    found = sample.estimate(first, "volume", population=tmp_path / "same.tif", **given)
+    assert found.estimate[0] == pytest.approx(np.nansum(5 + 2 * files[1]))
 
 
 def test_adopting_and_summing__run_on_a_cluster(files, tmp_path):

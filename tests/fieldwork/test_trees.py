@@ -93,6 +93,8 @@ def test_trees__alone_count_absent_plots_as_zero(sample, estimated):
     rows, said = estimated(sample, None, "trees", trees=listed)
     assert rows["trees", "mean", "all"].estimate == 1
     assert "no row for 1 plot: d." in said
+    with pytest.raises(BlockdbdError, match="marked as not measured: b"):
+        sample.estimate(y="trees", trees=listed.assign(status=["live"] * 4 + ["not reached"]))
 
 
 def test_trees__give_change_and_years(sample, estimated):
