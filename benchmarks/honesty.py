@@ -27,6 +27,10 @@ from blockdbd._comparison.population import load_population
 from blockdbd._fieldwork.tracts import plot_pixels
 
 GUADELOUPE = ["fcc23", "altitude", "slope", "dist_edge", "dist_road"]
+TERRAIN = (
+    "aspect,slope,hdist_hydrology,vdist_hydrology,hdist_road,hdist_fire,"
+    "hillshade_9am,hillshade_noon,hillshade_3pm"
+)
 # Files, auxiliaries, the variable that is "measured", and the field sheet's columns from it.
 POPULATIONS = {
     "ontario": (
@@ -57,6 +61,35 @@ POPULATIONS = {
             "domain": c[LANDSAT + "1"] > np.median(c[LANDSAT + "1"]),
         },
     ),
+    # No constant of any variance was chosen on those below.
+    "voorst": (
+        ["voorst/voorst.csv"],
+        "s1,s2",
+        "z",
+        lambda c: {"y": c["z"], "per": c["z"] > 50, "domain": c["s1"] > np.median(c["s1"])},
+    ),
+    "covertype": (
+        ["covertype/covertype_50k.parquet"],
+        TERRAIN,
+        "elevation",
+        lambda c: {"y": c["elevation"], "per": c["elevation"] > 2700, "domain": c["slope"] > 13},
+    ),
+    "swiss": (
+        ["../reference/inventory/swiss_population.csv"],
+        "area,farmland,pasture,people",
+        "forest",
+        lambda c: {"y": c["forest"], "per": c["forest"] > 50, "domain": c["people"] > 1000},
+    ),
+    "vinschgau": (
+        ["quirks/elev_vinschgau.tif"],
+        "x,y",
+        "elevation",
+        lambda c: {
+            "y": c["elevation"],
+            "per": c["elevation"] > 1500,
+            "domain": c["x"] > np.median(c["x"]),
+        },
+    ),
 }
 # Further designs: the population, and the options.
 DESIGNS = {name: (name, {}) for name in POPULATIONS} | {
@@ -66,7 +99,7 @@ DESIGNS = {name: (name, {}) for name in POPULATIONS} | {
     "bonanza-sized": ("bonanza", {"proportional_to": "PTC", "size_floor": 20}),
 }
 QUANTITIES = {"total": ("total", "all"), "ratio": ("ratio", "all"), "domain": ("total", "1")}
-VARIANCES = ["local", "residual", "stratified"]
+VARIANCES = ["local", "residual", "model", "stratified"]
 
 
 def prepare(name, data, n):
@@ -132,7 +165,7 @@ def trials(seeds, name, method, options):
                 row, col = plot_pixels(job.frame.schema, places, plots.rank)
                 places = row * job.frame.schema.of_plots.grid.width + col
             sheet = field.loc[places].assign(key=plots.ids)
-            for variance in VARIANCES:
+            for variance in options.variances:
                 rows = sample.estimate(
                     sheet, "y", per="per", by="domain", variance=variance, id="key"
                 )
@@ -149,9 +182,9 @@ def rows(name, method, options):
     found["square"] = found.error**2
     builds = found.groupby(["quantity", "variance", "seed"]).mean()
     for quantity in QUANTITIES:
-        first = builds.loc[quantity, "local"]
+        first = builds.loc[quantity, options.variances[0]]
         mse, cells = first.square.mean(), []
-        for variance in VARIANCES:
+        for variance in options.variances:
             each = builds.loc[quantity, variance]
             cells.append(f"{each.covers.mean():.1%} | {each.claimed.mean() / mse:.2f}")
         yield (
@@ -170,9 +203,11 @@ def main():
     parser.add_argument("-n", type=int, default=200)
     parser.add_argument("--builds", type=int, default=1000)
     parser.add_argument("--draws", type=int, default=2, help="from each build")
+    parser.add_argument("--variances", nargs="+", choices=VARIANCES, default=VARIANCES)
     options, began = parser.parse_args(), time.monotonic()
     header = "Population | Method | Quantity | Bias | RMSE | "
-    header += " | ".join(f"Cover, {each} | Variance / MSE" for each in VARIANCES) + " | MSE ±"
+    header += " | ".join(f"Cover, {each} | Variance / MSE" for each in options.variances)
+    header += " | MSE ±"
     cases = ((name, method) for name in options.populations for method in ("circular", "tactical"))
     title = f"n = {options.n}: {options.builds:,} builds, {options.draws} draws from each"
     table(title, header, (row for case in cases for row in rows(*case, options)))

@@ -1,10 +1,11 @@
-"""Three ways to estimate a variance. Each gives every unit a squared deviation from its like."""
+"""Four ways to estimate a variance. Each gives every unit a squared deviation from its like."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from blockdbd._estimation.field_model import FieldModel
 from blockdbd._estimation.local_mean import NEIGHBOURHOOD_SIZE, Neighbourhoods
 from blockdbd._estimation.residuals import SmoothResiduals
 
@@ -48,6 +49,11 @@ METHODS = {
     ),
     "residual": Method(
         "the local mean variance of residuals", lambda groups, _: SmoothResiduals(groups).squares
+    ),
+    "model": Method(
+        "the variance of a fitted model of a smooth field and noise",
+        lambda groups, _: FieldModel(groups).squares,
+        has_finite_population_factor=True,
     ),
     "stratified": CLASSICAL,
 }
