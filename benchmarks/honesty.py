@@ -83,10 +83,10 @@ POPULATIONS = {
     "vinschgau": (
         ["quirks/elev_vinschgau.tif"],
         "x,y",
-        "elevation",
+        "elev_vinschgau",
         lambda c: {
-            "y": c["elevation"],
-            "per": c["elevation"] > 1500,
+            "y": c["elev_vinschgau"],
+            "per": c["elev_vinschgau"] > 1500,
             "domain": c["x"] > np.median(c["x"]),
         },
     ),
