@@ -263,14 +263,17 @@ def warn_of_shortfalls(drawn: Drawn) -> None:
     strata, units = drawn.catalog.strata, drawn.units
     spare = np.bincount(units.stratum[units.reserve > 0], minlength=len(strata.step))
     is_optional = ~drawn.catalog.is_certain
+    is_sparse = np.bincount(units.stratum[units.reserve == 0]) < drawn.panel_count
+    sparse = (
+        "have fewer plots than there are panels. A panel's estimates stay unbiased, but are less "
+        "precise, and its weights do not sum to the frame's size"
+    )
     cautions = {
         "have too few other units for all their reserves": (
             is_optional & (spare < drawn.options.get("reserves", 0))
         ),
-        "have fewer plots than there are panels. A panel's estimates stay unbiased, but are less "
-        "precise, and its weights do not sum to the frame's size. --min-per-stratum avoids this": (
-            np.bincount(units.stratum[units.reserve == 0]) < drawn.panel_count
-        ),
+        f"{sparse}. --min-per-stratum avoids this": is_sparse & is_optional,
+        f"hold the units taken with certainty, and {sparse}": is_sparse & ~is_optional,
     }
     for caution, affected in cautions.items():
         if affected.any():

@@ -111,8 +111,8 @@ def same_crs(one: str, other: str) -> bool:
 def crs_notices(frame_crs: str | None, other_crs: str | None, other: str) -> list[str]:
     if (frame_crs is None) == (other_crs is None):
         return []
-    lacking = "The population" if frame_crs is None else other
-    return [f"{lacking} has no CRS, so {other} is taken to be in the population's coordinates."]
+    lacking, taken = ("The population", other) if frame_crs is None else (other, "it")
+    return [f"{lacking} has no CRS, so {taken} is taken to be in the population's coordinates."]
 
 
 def _holding(
