@@ -126,7 +126,9 @@ class Data:
         down, across = MOSAICS[power]
         extent = shapely.box(0, 7e6 - down * HEIGHT * 10, across * WIDTH * 10, 7e6)
         seeds = np.random.default_rng(3).uniform(extent.bounds[:2], extent.bounds[2:], (count, 2))
-        cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(seeds), 0, extent))
+        cells = shapely.get_parts(
+            shapely.voronoi_polygons(shapely.multipoints(seeds), extend_to=extent)
+        )
         shapes = shapely.to_wkb(shapely.segmentize(shapely.intersection(cells, extent), 100))
         path, options = self.folder / f"counties{power}.gpkg", {"geometry_type": "Polygon"}
         pyogrio.raw.write(path, shapes, [np.arange(count)], ["name"], crs="EPSG:32633", **options)

@@ -123,7 +123,7 @@ def test_build_design__a_signature_reaches_no_store_message_or_log(job, s3, tmp_
     url, signature = signed("forest.tif")
     design = job.build("s3://bucket/signed.zarr", url)
     job.check("s3://bucket/signed.zarr")
-    assert "bucket/forest.tif" in str(design)
+    assert "pixels from forest.tif\n" in str(design)
     assert signature.encode() not in stored_bytes(s3, "bucket/signed.zarr") + str(design).encode()
     s3.files.pipe(
         {"bucket/cut.tif": job.source.read_bytes()[:90_000], "bucket/x.parquet": b"x" * 20}

@@ -7,7 +7,6 @@ from pathlib import PurePath
 
 from dask.delayed import Delayed
 
-from blockdbd._core.zones import area_zones
 from blockdbd._errors import BlockdbdError
 from blockdbd._frames.interface.frame import Frame, Partition, Wrapping
 from blockdbd._frames.interface.ledger import Ledger
@@ -50,6 +49,7 @@ class OverlaidFrame(Wrapping):
         return [each for each in rasters if not each.is_mask]
 
     def ledger(self) -> Ledger:
+        from blockdbd._core.zones import area_zones  # These bring in Numba.
         from blockdbd._frames.overlays.polygons import Polygons
         from blockdbd._frames.overlays.regions import polygon_region, raster_region
 
