@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from blockdbd._core.jit import inner, kernel
+from blockdbd._core.runs import Runs
 
 #: The smallest step of float64 is 2 ** -this.
 _FINEST = 1074
@@ -14,17 +15,17 @@ _ROUNDER = 1.5 * 2.0**52
 
 
 def exact_sums(
-    values: np.ndarray, groups: np.ndarray | None, count: int, largest: float | None = None
+    values: np.ndarray, runs: Runs | None, count: int, largest: float | None = None
 ) -> list[Fraction]:
-    """Sum finite values by group, from 0. `largest` is the greatest size of any, if it is known.
+    """Sum finite values by the groups of their runs. `largest` is the greatest size, if known.
 
     >>> [float(each) for each in exact_sums(np.array([1e30, 0.1, -1e30]), None, 1)]
     [0.1]
     """
+    edges, groups = runs or Runs(np.array([0, len(values)]), np.zeros(1, np.int32))
+    if values.dtype.kind in "iu" and values.itemsize <= 4:
+        return list(map(Fraction, _sums_of_integers(values, edges, groups, count).tolist()))
     totals = [Fraction(0)] * count
-    if groups is None and values.dtype.kind in "iu" and values.itemsize <= 4:
-        return [Fraction(int(_sum_of_integers(values)))]
-    places = np.zeros(0, np.int32) if groups is None else groups
     # Each round takes as many of the values' leading bits as can be summed in an int64.
     bits = min(62 - len(values).bit_length(), 50)
     if largest is None:
@@ -34,7 +35,7 @@ def exact_sums(
         sums = np.zeros(count, np.int64)
         # In two factors, as one could overflow.
         first, second = math.ldexp(1, -step // 2), math.ldexp(1, -step - (-step // 2))
-        values, largest = _add_leading_bits(values, places, first, second, sums)
+        values, largest = _add_leading_bits(values, edges, groups, first, second, sums)
         for group in np.flatnonzero(sums).tolist():
             totals[group] += int(sums[group]) * Fraction(2) ** step
     return totals
@@ -55,11 +56,16 @@ def as_float(total: Fraction) -> float:
 
 
 @kernel
-def _sum_of_integers(values: np.ndarray) -> int:
-    total = 0
-    for index in range(len(values)):
-        total += values[index]
-    return total
+def _sums_of_integers(
+    values: np.ndarray, edges: np.ndarray, groups: np.ndarray, count: int
+) -> np.ndarray:
+    sums = np.zeros(count, np.int64)
+    for run in range(len(groups)):
+        total = 0
+        for index in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
+            total += values[index]
+        sums[groups[run]] += total
+    return sums
 
 
 @kernel
@@ -80,19 +86,23 @@ def _split(value: float, first: float, second: float) -> tuple[int, float]:
 
 @kernel
 def _add_leading_bits(
-    values: np.ndarray, groups: np.ndarray, first: float, second: float, sums: np.ndarray
+    values: np.ndarray,
+    edges: np.ndarray,
+    groups: np.ndarray,
+    first: float,
+    second: float,
+    sums: np.ndarray,
 ) -> tuple[np.ndarray, float]:
     """Gives what is left, if anything is, and its largest size."""
-    total, left = 0, 0
-    for index in range(len(values)):
-        steps, rest = _split(values[index], first, second)
-        # Sizes compare as their bits do.
-        left = max(left, int(np.float64(rest).view(np.int64)) & 0x7FFFFFFFFFFFFFFF)
-        if len(groups):
-            sums[np.uint32(groups[index])] += steps
-        else:
+    left = 0
+    for run in range(len(groups)):
+        total = 0
+        for index in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
+            steps, rest = _split(values[index], first, second)
+            # Sizes compare as their bits do.
+            left = max(left, int(np.float64(rest).view(np.int64)) & 0x7FFFFFFFFFFFFFFF)
             total += steps
-    sums[0] += total
+        sums[groups[run]] += total
     rests = np.empty(len(values) if left else 0)
     for index in range(len(rests)):
         rests[index] = _split(values[index], first, second)[1]

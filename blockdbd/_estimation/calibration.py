@@ -34,13 +34,11 @@ class Regression:
         levers = self._levers if len(plots) == len(self.table) else self._levers[plots]
         return self._solved(levers.T @ values)
 
-    def corrections(self, shortfalls: np.ndarray) -> np.ndarray:
-        """The least changes to the plots' weights that add these to the totals of `x`."""
-        return self._levers @ self._solved(shortfalls[:, None])[:, 0]
-
     def calibrated(self, totals: np.ndarray) -> "Calibration":
+        """With the least changes to the plots' weights that meet these totals of `x`."""
         weight = self.table.weight
-        return Calibration(self, weight + self.corrections(totals - weight @ self.x))
+        shortfalls = totals - weight @ self.x
+        return Calibration(self, weight + self._levers @ self._solved(shortfalls[:, None])[:, 0])
 
     def causes(self, column: int) -> np.ndarray:
         """The columns from which one that was left out follows."""

@@ -43,24 +43,31 @@ class Neighbourhoods:
 
     def squares(self, values: np.ndarray) -> np.ndarray:
         """Give each unit's part in the variance of each column's sum."""
-        held = np.flatnonzero(values.any(axis=1))
-        # Among ties, each unit would get its own copy of a large neighbourhood.
-        if len(held) > _FEW * len(values) or self._units_at.shape[0] < len(values):
-            deviations = self.deviations(values)
-            deviations *= deviations
-            deviations *= self._factors
-            return deviations
-        # In a small domain, most units have no neighbour with a value.
-        means = self._means_by_site[:, self._site_of[held]].tocsr()
-        near = np.flatnonzero(np.diff(means.indptr)[self._site_of])
-        deviations = means[self._site_of[near]] @ values[held] - values[near]
-        squares = np.zeros(values.shape)
-        squares[near] = deviations**2 * self._factors[near]
-        return squares
+        deviations = self.deviations(values)
+        deviations *= deviations
+        deviations *= self._factors
+        return deviations
+
+    def are_few(self, count: int) -> bool:
+        """Among ties, each unit would get its own copy of a large neighbourhood."""
+        return count <= _FEW * len(self._site_of) and self._units_at.shape[0] == len(self._site_of)
+
+    def squares_near(self, units: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the units that have any of these few as a neighbour, and their squares."""
+        means = self._means_by_unit[:, units]
+        is_near = np.zeros(len(self._site_of), bool)
+        is_near[means.indices] = True
+        near = np.flatnonzero(is_near)
+        cells = means.data, np.searchsorted(near, means.indices), means.indptr
+        deviations = sparse.csc_array(cells, (len(near), len(units))) @ values
+        deviations[np.searchsorted(near, units)] -= values
+        deviations *= deviations
+        deviations *= self._factors[near]
+        return near, deviations
 
     @cached_property
-    def _means_by_site(self) -> sparse.csc_array:
-        return self._means_at.tocsc()
+    def _means_by_unit(self) -> sparse.csc_array:
+        return self._means_at[self._site_of].tocsc()[:, self._site_of]
 
 
 def _sites_and_neighbours(points: np.ndarray, k: int) -> tuple[np.ndarray, sparse.csr_array]:

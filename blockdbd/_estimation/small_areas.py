@@ -1,7 +1,7 @@
 """For a small area: the regression's prediction, plus the mean residual of its own plots."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -14,9 +14,44 @@ from blockdbd._estimation.statistics import Domain
 from blockdbd._estimation.variance import Variance
 
 
+class Fits:
+    """The slopes of one batch of quantities, which all the areas share."""
+
+    def __init__(self, regression: Regression) -> None:
+        self.regression = regression
+        self._batch: Sequence[Sequence[Quantity]] = []
+        self._slopes: list[list[np.ndarray]] = []
+
+    def of(self, batch: Sequence[Sequence[Quantity]], plots: np.ndarray) -> list[list[Quantity]]:
+        """Give the quantities with their values at these plots, and then their slopes."""
+        if batch is not self._batch:
+            every = np.arange(len(self.regression.table))
+            self._batch, self._slopes = (
+                batch,
+                [
+                    [
+                        self.regression.slopes(np.column_stack([q.numerator, q.denominator]), every)
+                        for q in visits
+                    ]
+                    for visits in batch
+                ],
+            )
+        return [
+            [
+                replace(
+                    each,
+                    numerator=np.append(each.numerator[plots], slopes[:, 0]),
+                    denominator=np.append(each.denominator[plots], slopes[:, 1]),
+                )
+                for each, slopes in zip(visits, own, strict=True)
+            ]
+            for visits, own in zip(batch, self._slopes, strict=True)
+        ]
+
+
 @dataclass(frozen=True)
 class SmallArea:
-    regression: Regression
+    fits: Fits
     #: Ascending rows of the plot table.
     plots: np.ndarray
     size: float
@@ -27,17 +62,21 @@ class SmallArea:
         self, variance: Variance, batch: Sequence[Sequence[Quantity]], confidence: float
     ) -> Iterator[Estimate]:
         """The error is that of the mean residual, and leaves out the fit's own."""
-        regression, plots, table = self.regression, self.plots, self.regression.table
-        x, own = regression.x[plots], table.weight[plots] / table.weight[plots].sum()
-        # The estimate is linear in the values, so it has a weight for every plot of the sample.
-        weight = regression.corrections(self.totals - self.size * (own @ x))
-        weight[plots] += self.size * own
-        domain, every = Domain(weight, table.unit_place), np.arange(len(table))
-        found = [linearised(domain, every, [None] * len(each), each) for each in batch]
+        regression, plots = self.fits.regression, self.plots
+        table, x = regression.table, regression.x[plots]
+        own = table.weight[plots] / table.weight[plots].sum()
+        # The estimate is linear in the area's values and in the slopes, so each slope is taken as
+        # one more plot, whose weight is the part of its total that the area's plots miss.
+        weight = np.append(self.size * own, self.totals - self.size * (own @ x))
+        rows = np.arange(len(weight))
+        found = [
+            linearised(Domain(weight, rows), rows, [None] * len(each), each)
+            for each in self.fits.of(batch, plots)
+        ]
         parts = np.full((len(table.strata), len(batch)), np.nan)
         if (count := len(np.unique(table.unit[plots]))) > 1:
             values = np.stack([each.values for each, _ in found], axis=1)
-            residuals = values[plots] - x @ regression.slopes(values, every)
+            residuals = values[: len(plots)] - x @ values[len(plots) :]
             residuals = (residuals - own @ residuals) * (self.size / table.weight[plots].sum())
             # The mean that was taken out is the area's, so it costs one of the area's units.
             freedom = count / (count - 1) * (1 - 1 / variance.unit_count)
@@ -47,5 +86,5 @@ class SmallArea:
         for (latest, *_), (each, is_hit), own_parts in zip(batch, found, parts.T, strict=True):
             value, error = each.estimate, np.sqrt(own_parts.sum()) + 0 * each.estimate
             interval = Interval(error, value - factor * error, value + factor * error)
-            hits = len(np.unique(table.unit[plots[is_hit[plots]]]))
+            hits = len(np.unique(table.unit[plots[is_hit[: len(plots)]]]))
             yield Estimate(latest, value, interval, hits, own_parts)

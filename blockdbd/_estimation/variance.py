@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from blockdbd._errors import BlockdbdError
 from blockdbd._estimation.calibration import Calibration
 from blockdbd._estimation.plots import PlotTable
-from blockdbd._estimation.squares import CLASSICAL, METHODS
+from blockdbd._estimation.squares import CLASSICAL, METHODS, on_all_units
 
 #: A probability this near to 1 is certainty, after rounding.
 _CERTAIN = 1e-12
@@ -43,13 +43,14 @@ class Variance:
         firsts = firsts[order]
         self._chances = table.probability[firsts]
         self._strata = strata = table.stratum[firsts]
-        self._compared = compared = slice(np.count_nonzero(is_compared))
+        self._compared_count = np.count_nonzero(is_compared)
+        compared = slice(self._compared_count)
         self._lone = np.flatnonzero((is_random & ~is_compared)[order])
-        unit_of = np.argsort(order)[table.unit_place]
-        self._to_units = _adder(unit_of, table.weight, len(firsts)).tocsc()
+        self._unit_of = np.argsort(order)[table.unit_place]
         self._regression = calibration.regression if calibration else None
         if self._regression:
-            self._predictors = self._to_units[:, : len(self.table)] @ self._regression.x
+            to_units = _adder(self._unit_of[: len(self.table)], self.table.weight, len(firsts))
+            self._predictors = to_units @ self._regression.x
         self.is_census = not is_random.any()
         self.unit_count = len(firsts)
         self._freedom = max(1, (sizes[sizes > 1] - 1).sum() + len(self._lone) // 2)
@@ -67,9 +68,8 @@ class Variance:
         groups = np.split(table.position[firsts[compared]], np.cumsum(sizes[sizes > 1])[:-1])
         randomness = np.where(is_spread, table.strata.randomness[strata], 1)[compared]
         self._terms = [
-            (
-                _adder(strata[compared], factors[compared] * share, count),
-                each.prepare(groups, unseen[compared]),
+            each.prepare(
+                groups, unseen[compared], _adder(strata[compared], factors[compared] * share, count)
             )
             for share, each in ((1 - randomness, METHODS[method]), (randomness, CLASSICAL))
             if share.any()
@@ -80,18 +80,24 @@ class Variance:
 
         `values` has a row for each of `plots`. All other plots count as 0.
         """
-        sums = self._to_units[:, plots] @ values
+        is_held = np.zeros(self.unit_count, bool)
+        is_held[self._unit_of[plots]] = True
+        units = np.arange(self.unit_count) if self._regression else np.flatnonzero(is_held)
+        places = np.searchsorted(units, self._unit_of[plots])
+        sums = _adder(places, self.table.weight[plots], len(units)) @ values
         if self._regression:
             sums -= self._predictors @ self._regression.slopes(values, plots)
         parts = np.zeros((len(self.table.strata), values.shape[1]))
-        for adder, squares in self._terms:
-            parts += adder @ squares(sums[self._compared])
+        if compared := np.searchsorted(units, self._compared_count):
+            for term in self._terms:
+                parts += term(units[:compared], sums[:compared])
         if len(self._lone):
-            parts += self._lone_adder @ self._lone_squares(sums)
+            every = on_all_units(units, sums, self.unit_count)
+            parts += self._lone_adder @ self._lone_squares(every)
             if (self.lenders[self._strata] == self._strata)[self._lone].any():
                 parts[:] = np.nan
         if self._absence_adder is not None:
-            parts += self._absence_adder @ sums**2
+            parts += self._absence_adder[:, units] @ sums**2
         return parts
 
     def interval_factor(self, confidence: float) -> float:
@@ -122,7 +128,7 @@ class Variance:
         return np.maximum(distances, spreads[lenders]) * scales[own] ** 2
 
     @cached_property
-    def _stratum_scales(self) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    def _stratum_scales(self) -> tuple[sparse.csc_array, np.ndarray, np.ndarray]:
         """Strata are sampled at different rates, so each is put on the scale of its usual unit."""
         members = _adder(self._strata, np.ones(self.unit_count), len(self.table.strata))
         sizes = np.maximum(members.sum(axis=1), 1)[:, None]
@@ -130,6 +136,6 @@ class Variance:
         return members, sizes, 1 / np.where(chances > 0, chances, 1)
 
 
-def _adder(groups: np.ndarray, factors: np.ndarray, count: int) -> sparse.csr_array:
+def _adder(groups: np.ndarray, factors: np.ndarray, count: int) -> sparse.csc_array:
     """The matrix that sums rows by group, each times its factor."""
-    return sparse.csr_array((factors, (groups, np.arange(len(groups)))), (count, len(groups)))
+    return sparse.csc_array((factors, groups, np.arange(len(groups) + 1)), (count, len(groups)))

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from blockdbd._errors import BlockdbdError, counted, listing
 from blockdbd._estimation.calibration import Regression
-from blockdbd._estimation.small_areas import SmallArea
+from blockdbd._estimation.small_areas import Fits, SmallArea
 from blockdbd._fieldwork.domains import Key, in_order, rows_by_class
 from blockdbd._fieldwork.measurements import Measurements
 from blockdbd._fieldwork.regions import regions_named
@@ -108,8 +108,8 @@ class Calibrated:
         self, groupings: Sequence[tuple[str, ...]], legends: Mapping[str, Mapping[str, str]]
     ) -> dict[Key, SmallArea]:
         """The whole, and then the classes of each grouping of the areas' columns."""
-        every = np.arange(len(self._work.table))
-        whole = SmallArea(self.regression, every, self._size, self._calibrated_totals())
+        every, fits = np.arange(len(self._work.table)), Fits(self.regression)
+        whole = SmallArea(fits, every, self._size, self._calibrated_totals())
         areas: dict[Key, SmallArea] = {(): whole}
         for columns in filter(None, dict.fromkeys(groupings)):
             by = tuple(self._areas[self._asked.index(name)] for name in columns)
@@ -127,7 +127,7 @@ class Calibrated:
                         "With --small-area, --legend must give each code its own name."
                     )
                 own = totals[area]
-                areas[key] = SmallArea(self.regression, rows.get(area, every[:0]), own[0], own)
+                areas[key] = SmallArea(fits, rows.get(area, every[:0]), own[0], own)
         return areas
 
     def _calibrated_totals(self) -> np.ndarray:

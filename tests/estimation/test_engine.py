@@ -71,6 +71,22 @@ def test_engine__a_tract_is_like_one_plot_that_holds_its_sum(method):
     assert run(whole.take(tract), values, method=method)[0] == pytest.approx(expected)
 
 
+@every_method
+@pytest.mark.parametrize("share", [0.03, 0.5])
+def test_variance__of_a_domain_is_that_of_zeros_outside_it(method, share):
+    rng = np.random.default_rng(5)
+    chance, stratum = np.r_[rng.uniform(0.1, 0.5, 299), 1, 0.2], np.arange(301) // 100
+    units = PlotTable.from_arrays(
+        1 / chance, chance, stratum=stratum, position=rng.random((301, 2))
+    )
+    table = units.take(rng.permutation(np.r_[np.arange(301), rng.integers(301, size=100)]))
+    inside = (rng.random(401) < share) | (table.unit == 299)
+    values, variance = rng.gamma(2, 9, (401, 2)) * inside[:, None], Variance(table, method)
+    plots = np.flatnonzero(inside)
+    expected = variance.by_stratum(values, np.arange(401))
+    assert variance.by_stratum(values[plots], plots) == pytest.approx(expected, rel=1e-12)
+
+
 def test_engine__local_variance_leaves_certain_units_out_of_its_neighbourhoods():
     rng = np.random.default_rng(4)
     chance, points = np.r_[1, 1, rng.uniform(0.1, 0.5, 18)], rng.random((20, 2))

@@ -56,4 +56,8 @@ def test_squares__of_a_small_domain_are_those_of_the_plain_formula():
     rng = np.random.default_rng(0)
     near = Neighbourhoods([rng.random((200, 2)), rng.random((100, 2))], 4)
     values = rng.normal(size=(300, 2)) * (rng.random((300, 1)) < 0.05)
-    assert near.squares(values) == pytest.approx(near.deviations(values) ** 2 * 4 / 3)
+    held = np.flatnonzero(values[:, 0])
+    units, squares = near.squares_near(held, values[held])
+    plain = near.deviations(values) ** 2 * 4 / 3
+    assert np.array_equal(units, np.flatnonzero(plain[:, 0]))
+    assert squares == pytest.approx(plain[units])

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from blockdbd._build.parts.pilot import Pilot
+from blockdbd._core.runs import Runs
 from blockdbd._schema import Schema
 from blockdbd._store.rows import Rows
 
@@ -46,7 +47,7 @@ class Finder(Pilot):
     def __init__(self, sought: Sought, schema: Schema) -> None:
         super().__init__(0, 0)
         self._sought, self._schema = sought, schema
-        self._units = None if sought.units is None else np.unique(sought.units)
+        self._units = None if sought.units is None else Runs.of(np.sort(sought.units)).values
 
     def offer(self, rows: Rows) -> None:
         if len(rows) and len(chosen := self._chosen(rows)):

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pyarrow.compute as pc
 
+from blockdbd._core.runs import Runs
 from blockdbd._core.sums import extremes
 from blockdbd._core.zones import area_zones
 from blockdbd._errors import BlockdbdError
@@ -114,18 +115,27 @@ class Tally:
     def _count_classes(
         self, name: str, values: np.ndarray, labels: dict[int, str] | None, schema: Schema
     ) -> None:
-        found = pc.value_counts(values)
-        check_class_count(name, len(found), _most_classes(name, schema))
+        _, codes, sizes = numbered_runs(values)
+        check_class_count(name, len(codes), _most_classes(name, schema))
         if max(map(abs, self.ranges[name])) >= _EXACT_FLOATS:
             raise BlockdbdError(
                 f"{name!r} has class codes beyond 2^53. Store them as text, or, if they stand "
                 "for missing values, give them with --nodata."
             )
         counts = self.classes[name] = Counter()
-        for code, count in zip(*(part.tolist() for part in found.flatten()), strict=True):
-            counts[code + 0.0] += count  # The sum also makes -0.0 into 0.0.
+        for code, count in zip(codes, sizes, strict=True):
+            counts[code] += count
         if labels is not None:
             self.labels[name] = {int(code): labels[int(code)] for code in counts}
+
+
+def numbered_runs(classes: np.ndarray) -> tuple[Runs, list[float], list[int]]:
+    """Give the runs of some classes, numbered from 0, and the code and count of each number."""
+    runs = Runs.of(classes)
+    found = pc.dictionary_encode(runs.values)
+    numbers = found.indices.to_numpy()
+    codes = [code + 0.0 for code in found.dictionary.to_pylist()]  # That also makes -0.0 into 0.0.
+    return Runs(runs.edges, numbers), codes, np.bincount(numbers, runs.lengths).astype(int).tolist()
 
 
 def _most_classes(name: str, schema: Schema) -> int:

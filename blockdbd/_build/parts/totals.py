@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
-import pyarrow.compute as pc
 
+from blockdbd._build.parts.tally import numbered_runs
 from blockdbd._core.sums import as_float, exact_sums
 from blockdbd._frames.interface.frame import Block
 from blockdbd._schema import Schema
@@ -25,10 +25,9 @@ class Summer:
     def count(self, block: Block, schema: Schema, ranges: Mapping[str, Sequence[float]]) -> None:
         if not len(block.units):
             return
-        groups, codes = None, [0.0]
+        groups, codes, sizes = None, [0.0], [len(block.units)]
         if schema.stratify_by:
-            groups, codes = _numbered(block.columns[schema.stratify_by])
-        sizes = [len(block.units)] if groups is None else np.bincount(groups).tolist()
+            groups, codes, sizes = numbered_runs(block.columns[schema.stratify_by])
         for code, size in zip(codes, sizes, strict=True):
             self.sizes[code] += size
         for place, column in enumerate(schema.columns):
@@ -38,9 +37,11 @@ class Summer:
                 for code, total in zip(codes, sums, strict=True):
                     self.sums[code, place] = self.sums.get((code, place), 0) + total
             elif column.name in schema.aux:
-                own, classes = _numbered(values)
-                pairs = own if groups is None else groups.astype(np.int64) * len(classes) + own
-                for pair, count in enumerate(np.bincount(pairs).tolist()):
+                own, classes, counts = numbered_runs(values)
+                if groups:
+                    firsts, seconds = (np.repeat(e.values, e.lengths) for e in (groups, own))
+                    counts = np.bincount(firsts.astype(np.int64) * len(classes) + seconds).tolist()
+                for pair, count in enumerate(counts):
                     if count:
                         group, member = divmod(pair, len(classes))
                         self.classes[codes[group], place, classes[member]] += count
@@ -62,8 +63,3 @@ class Summer:
         return Totals(
             codes, sizes, sums, groups.astype(int), columns.astype(int), members, counts.astype(int)
         )
-
-
-def _numbered(classes: np.ndarray) -> tuple[np.ndarray, list[float]]:
-    found = pc.dictionary_encode(classes)
-    return found.indices.to_numpy(), [code + 0.0 for code in found.dictionary.to_pylist()]

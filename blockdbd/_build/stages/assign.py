@@ -13,6 +13,7 @@ from blockdbd._build.plan import Plan
 from blockdbd._build.results import Assigned, Stratified
 from blockdbd._core.keys import count_and_choose, hash_limits, hash_units
 from blockdbd._core.proportional import STAGED_OUTRIGHT, choose_by_size
+from blockdbd._core.runs import Runs
 from blockdbd._core.scaling import Columns, Scaling
 from blockdbd._core.sums import exact_sums
 from blockdbd._core.tree import Tree
@@ -99,7 +100,7 @@ class _BySize:
         self.listed.append((sizes[listed], clusters[listed]))
         kinds, sizes[listed] = 2 * clusters, 0
         kinds[large] += 1
-        for kind, total in enumerate(exact_sums(sizes, kinds, len(self.totals))):
+        for kind, total in enumerate(exact_sums(sizes, Runs.of(kinds), len(self.totals))):
             if total:
                 self.totals[kind] += total
         return chosen

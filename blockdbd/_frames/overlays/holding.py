@@ -1,6 +1,7 @@
 """Which of some points each polygon holds. A point on its edge counts."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cache
 
 import numpy as np
@@ -17,6 +18,7 @@ _SLACK = 1e-12
 class Holder:
     def __init__(self, shapes: np.ndarray) -> None:
         self._index, self._sides = shapely.STRtree(shapes), cache(self._sides_of)
+        self._prepared = cache(self._prepared_copy)
 
     def spans(self, x: np.ndarray, y: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """Give each polygon near the points, in the file's order, with its runs of points."""
@@ -30,11 +32,10 @@ class Holder:
         xs, ys = x[points], y[points]
         extent = shapely.box(xs.min(), ys[0], xs.max(), ys[-1])
         for number in np.sort(self._index.query(extent)):
-            shape = self._index.geometries[number]
             if len(rows):
                 yield number, self._along_rows(number, x, y, rows, ys[0], ys[-1])
                 continue
-            shapely.prepare(shape)
+            shape = self._prepared(number)
             if extent.area and shapely.contains_properly(shape, extent):
                 yield number, _alone(points)
             elif not extent.area or shapely.intersects(shape, extent):
@@ -53,9 +54,13 @@ class Holder:
         if len(near) == 1:
             return inside
         is_held, doubtful = _marks(inside, len(x)), np.flatnonzero(_marks(near, len(x)))
-        shapely.prepare(shape := self._index.geometries[number])
-        is_held[doubtful] = shapely.intersects_xy(shape, x[doubtful], y[doubtful])
+        is_held[doubtful] = shapely.intersects_xy(self._prepared(number), x[doubtful], y[doubtful])
         return np.flatnonzero(np.diff(is_held, prepend=False, append=False)).reshape(-1, 2)
+
+    def _prepared_copy(self, number: int) -> shapely.Geometry:
+        """Other threads hold the same shapes, and a prepared one changes as it is used."""
+        shapely.prepare(shape := copy(self._index.geometries[number]))
+        return shape
 
     def _sides_of(self, number: int) -> tuple[np.ndarray, float]:
         rings = shapely.get_rings(self._index.geometries[number])

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import PurePath
 from typing import Self
 
@@ -88,7 +89,7 @@ class Polygons:
         from blockdbd._core.spans import paint  # These bring in Numba.
         from blockdbd._frames.overlays.holding import Holder
 
-        features, classes, labels = self._read()
+        features, classes, labels = self._contents
         rest, named = encode_text(self.name, pa.array([REST]))
         labels = (labels or {}) | named if self.keeps_rest else labels
         used = classes[features.owners] != 0
@@ -118,7 +119,7 @@ class Polygons:
 
     def outlines(self) -> tuple[np.ndarray, list[str | None]]:
         """Single polygons in the file's own CRS, and the class of each."""
-        features, classes, labels = self._read()
+        features, classes, labels = self._contents
         return features.polygons, list(map((labels or {}).get, classes[features.owners].tolist()))
 
     def fingerprint(self) -> str:
@@ -126,7 +127,7 @@ class Polygons:
 
     def take_stock(self) -> tuple[Ledger, np.ndarray]:
         """Also give the polygons that are used."""
-        features, classes, labels = self._read()
+        features, classes, labels = self._contents
         has_shape, has_area = features.has_shape, features.has_area
         skipped = {
             "Skipped, for want of a geometry": ~has_shape,
@@ -141,8 +142,12 @@ class Polygons:
         ledger = Ledger(tuple(notices), (), used, named)
         return ledger, features.polygons[classes[features.owners] != 0]
 
-    def _read(self) -> tuple[Features, np.ndarray, dict[int, str] | None]:
-        """Also give the code of each feature's class, which is 0 if it has none."""
+    def __getstate__(self) -> dict[str, object]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @cached_property
+    def _contents(self) -> tuple[Features, np.ndarray, dict[int, str] | None]:
+        """With the code of each feature's class, or 0. Threads share it, but it does not pickle."""
         wanted = [self.attribute] if self.attribute else []
         features = read_features(self.location, self.layer, self.crs or self.frame_crs, wanted)
         codes, labels = np.ones(len(features.shapes), np.int64), None
