@@ -96,13 +96,14 @@ def _add_leading_bits(
     """Gives what is left, if anything is, and its largest size."""
     left = 0
     for run in range(len(groups)):
-        total = 0
+        total, own_left = 0, 0
         for index in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
             steps, rest = _split(values[index], first, second)
             # Sizes compare as their bits do.
-            left = max(left, int(np.float64(rest).view(np.int64)) & 0x7FFFFFFFFFFFFFFF)
+            own_left = max(own_left, int(np.float64(rest).view(np.int64)) & 0x7FFFFFFFFFFFFFFF)
             total += steps
         sums[groups[run]] += total
+        left = max(left, own_left)
     rests = np.empty(len(values) if left else 0)
     for index in range(len(rests)):
         rests[index] = _split(values[index], first, second)[1]

@@ -106,9 +106,13 @@ class FileLayer:
     ) -> np.ndarray | None:
         if band.index not in self.covered:
             return mask
-        boxes, inside = self.covered[band.index], np.zeros(window.shape, bool)
-        for box in boxes[touching(boxes, window)].tolist():
-            inside[window.cut_to(Window(*box)).slices_in(window)] = True
+        boxes = self.covered[band.index]
+        parts = [window.cut_to(Window(*box)) for box in boxes[touching(boxes, window)].tolist()]
+        if window in parts:
+            return mask
+        inside = np.zeros(window.shape, bool)
+        for part in parts:
+            inside[part.slices_in(window)] = True
         return inside if mask is None else inside & mask
 
     def fingerprint(self) -> str:
