@@ -40,6 +40,11 @@ def for_command(problem: object) -> str:
     return problem.with_flags if isinstance(problem, _Message) else str(problem)
 
 
+def flag(keyword: str) -> str:
+    """Give the command's flag for a keyword of Python, as messages are written with flags."""
+    return f"--{keyword.replace('_', '-')}"
+
+
 def listing(items: Iterable[object], most: int = _MOST_LISTED) -> str:
     """Join items for a message, cutting a long list short.
 

@@ -12,7 +12,7 @@ from blockdbd._adoption.plots import PlotList
 from blockdbd._build.job import Job
 from blockdbd._build.parts.finder import Sought
 from blockdbd._build.reading import pixels_at
-from blockdbd._errors import BlockdbdError
+from blockdbd._errors import BlockdbdError, flag
 from blockdbd._frames.features.table import FeatureTable
 from blockdbd._frames.interface.lookups import crs_notices, mover
 from blockdbd._frames.opening import describe
@@ -53,7 +53,7 @@ def _of_plots(plots: PlotList, options: Mapping[str, Any]) -> Job:
     """Without a population, the plots' own auxiliaries are read as one would be."""
     for name in "mask", "nodata", "fill", "cell_size":
         if options[name] not in (None, ()):
-            raise BlockdbdError(f"--{name.replace('_', '-')} is for --population. Name that too.")
+            raise BlockdbdError(f"{flag(name)} is for --population. Name that too.")
     asked, sheet, by = Selection.from_options(options), plots.sheet, options["stratify_by"]
     named = [*(asked.aux or plots.coordinates or ()), *asked.categorical]
     aux = list(dict.fromkeys(require(name, sheet.names, plots.label) for name in named))

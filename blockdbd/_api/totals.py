@@ -21,7 +21,8 @@ from blockdbd._fieldwork.drawn import Drawn
 from blockdbd._fieldwork.measured import Measured
 from blockdbd._fieldwork.question import Question
 from blockdbd._fieldwork.regions import regions_named
-from blockdbd._fieldwork.totals import SIZE, Known, as_text, known_in_store, totals_tables
+from blockdbd._fieldwork.totals import SIZE, Known, known_in_store, totals_tables
+from blockdbd._fieldwork.units import as_text
 from blockdbd._frames.sources import files
 from blockdbd._store.format import design_checksum
 from blockdbd._store.records import TOTALS, keep_totals, kept_totals

@@ -175,7 +175,7 @@ def _origin(work: Measurements, has_totals: bool) -> str:
         panels = f"panel{'s' * (len(names) > 1)} {listing(names)} of "
         origin = panels * (len(names) < drawn.panel_count) + drawn.origin
         origins.append(origin + f" (share {share:.1%})" * (len(work.parts) > 1))
-    catalog = max((part.drawn.catalog for part in work.parts), key=lambda each: each.knows_frame)
+    catalog = work.catalog
     size = f"{catalog.frame_size:,} {'pixels' if catalog.schema.tract else 'units'}"
     frame = f"for a frame of {size}" if catalog.knows_frame else f"whose weights stand for {size}"
     if not catalog.has_weights:

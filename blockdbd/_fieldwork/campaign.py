@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from blockdbd._errors import BlockdbdError, counted, listing
+from blockdbd._errors import BlockdbdError, counted, flag, listing
 from blockdbd._fieldwork.apps import read_export
 from blockdbd._fieldwork.cautions import warn
 from blockdbd._fieldwork.drawn import Drawn
@@ -36,7 +36,7 @@ class Campaign:
 def read_campaigns(samples: list[tuple[Drawn, Any]], question: Question) -> list[Campaign]:
     """Each sample comes with its field sheet."""
     earlier, trees, trees_before = (
-        _one_for_each(getattr(question, name), f"--{name.replace('_', '-')}", len(samples))
+        _one_for_each(getattr(question, name), flag(name), len(samples))
         for name in ("since", "trees", "trees_since")
     )
     has_panels = ["panels" in drawn.options for drawn, _ in samples]

@@ -13,6 +13,7 @@ from blockdbd._estimation.variance import Variance
 from blockdbd._fieldwork.joining import effective_size
 from blockdbd._fieldwork.measured import Measured
 from blockdbd._fieldwork.sheet import FieldSheet
+from blockdbd._store.catalog import Catalog
 
 
 class Measurements:
@@ -31,6 +32,11 @@ class Measurements:
     @property
     def noun(self) -> str:
         return "tract" if any(part.drawn.noun == "tract" for part in self.parts) else "plot"
+
+    @property
+    def catalog(self) -> Catalog:
+        """The first that knows the frame, if any does."""
+        return max((part.drawn.catalog for part in self.parts), key=lambda each: each.knows_frame)
 
     def variance(self, method: str | None, calibration: Calibration | None = None) -> Variance:
         """By default, adopted plots are not taken to be spread evenly: nothing says they are."""

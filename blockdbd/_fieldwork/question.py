@@ -10,7 +10,7 @@ import numpy as np
 
 from blockdbd import _frames
 from blockdbd._checks import Names
-from blockdbd._errors import BlockdbdError, listing
+from blockdbd._errors import BlockdbdError, flag, listing
 from blockdbd._locations import Location
 
 #: A dict, a text such as "1=open,2=forest", or a table of two columns.
@@ -83,10 +83,10 @@ class Question:
             )
         for name, needed in _NEEDS:
             if self._has(name) and not self._has(needed):
-                raise BlockdbdError(f"{_flag(name)} needs {_flag(needed)}. Add that.")
+                raise BlockdbdError(f"{flag(name)} needs {flag(needed)}. Add that.")
         for one, other, why in _CLASHES:
             if self._has(one) and self._has(other):
-                raise BlockdbdError(f"{_flag(one)} does not work with {_flag(other)}: {why}.")
+                raise BlockdbdError(f"{flag(one)} does not work with {flag(other)}: {why}.")
 
     def _has(self, name: str) -> bool:
         return getattr(self, name) is not None and getattr(self, name) is not False
@@ -116,10 +116,6 @@ class Question:
         return self.year or (
             None if self._has("since") or self._has("trees_since") else self.per_year
         )
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
 
 
 def read_pairs(given: Pairs, option: str) -> dict[str, str]:

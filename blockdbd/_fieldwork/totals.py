@@ -8,7 +8,8 @@ import pandas as pd
 
 from blockdbd._errors import BlockdbdError
 from blockdbd._fieldwork.measured import Measured
-from blockdbd._frames.variables.classes import numeral, uncrossed
+from blockdbd._fieldwork.units import as_text
+from blockdbd._frames.variables.classes import uncrossed
 from blockdbd._frames.variables.names import find
 from blockdbd._schema import Schema
 from blockdbd._store.catalog import Catalog, Totals
@@ -113,9 +114,3 @@ def totals_tables(
         table[name] = pd.Series(as_text(totals.class_code[rows], labels.get(name)), dtype=object)
         tables.append(table.assign(**{SIZE: totals.class_count[rows].astype(float)}))
     return tables
-
-
-def as_text(codes: np.ndarray, labels: Mapping[int, str] | None) -> np.ndarray:
-    places, distinct = pd.factorize(codes)
-    names = [labels[int(code)] if labels else numeral(code) for code in distinct.tolist()]
-    return np.array(names, object)[places]

@@ -42,7 +42,7 @@ def known_in_file(
             f"The counts in {label} sum to {min(sizes):,.10g} in one place and to "
             f"{max(sizes):,.10g} in another. Each variable's classes must cover the whole frame."
         )
-    catalog = max((part.drawn.catalog for part in work.parts), key=lambda each: each.knows_frame)
+    catalog = work.catalog
     usual = catalog.frame_size if catalog.knows_frame else work.table.weight.sum()
     size, cautions = sizes[0] if sizes else usual, []
     slack = _SLACK if catalog.knows_frame else _SLACK_OF_WEIGHTS

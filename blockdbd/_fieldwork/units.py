@@ -1,6 +1,7 @@
 """The tables of a sample's units and of a design's strata."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -107,11 +108,14 @@ def stratum_names(catalog: Catalog) -> list[str]:
 
 def class_names(catalog: Catalog) -> list[str]:
     """The user's own stratum that holds each stratum, as text."""
-    labels, codes = (
-        catalog.labels.get(catalog.schema.stratify_by or ""),
-        catalog.strata.user_stratum,
-    )
-    return [labels[int(code)] if labels else numeral(code) for code in codes.tolist()]
+    labels = catalog.labels.get(catalog.schema.stratify_by or "")
+    return as_text(catalog.strata.user_stratum, labels).tolist()
+
+
+def as_text(codes: np.ndarray, labels: Mapping[int, str] | None) -> np.ndarray:
+    places, distinct = pd.factorize(codes)
+    names = [labels[int(code)] if labels else numeral(code) for code in distinct.tolist()]
+    return np.array(names, object)[places]
 
 
 def shown_name(schema: Schema, name: str) -> str:

@@ -22,7 +22,7 @@ from blockdbd._comparison.sizing.cochran import SIMPLE
 from blockdbd._comparison.sizing.held import Held
 from blockdbd._comparison.sizing.variable import Variable
 from blockdbd._core.seeds import digest
-from blockdbd._errors import BlockdbdError, BlockdbdWarning, counted, listing
+from blockdbd._errors import BlockdbdError, BlockdbdWarning, counted, flag, listing
 from blockdbd._frames.variables.names import require
 from blockdbd._output.printing import table_text
 from blockdbd._schema import SHARE
@@ -263,7 +263,7 @@ def _refuse_with_accuracy(options: dict[str, Any]) -> None:
     for name in ("r2", "cv", "tract", "proportional_to"):
         if options.get(name) is not None:
             raise BlockdbdError(
-                f"--{name.replace('_', '-')} does not work with --accuracy, which plans single "
+                f"{flag(name)} does not work with --accuracy, which plans single "
                 "plots with equal chances in each class, from the accuracies alone. Leave it out."
             )
 

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
 from blockdbd._checks import finite_number, name_list, whole_number
-from blockdbd._errors import BlockdbdError
+from blockdbd._errors import BlockdbdError, flag
 from blockdbd._frames.variables.names import at_commas, find
 from blockdbd._locations import redact
 
@@ -61,7 +61,7 @@ class Selection:
             elif name == "nodata":
                 given[name] = _nodata_pairs(value)
             elif name in ("fill", "cell_size", "size_floor"):
-                given[name] = finite_number(f"--{name.replace('_', '-')}", value, name != "fill")
+                given[name] = finite_number(flag(name), value, name != "fill")
             elif name == "partition_size":
                 given[name] = whole_number("The partition size", value, 1)
             elif name in ("mask", "stratify_by"):
