@@ -142,6 +142,13 @@ def test_public_functions__say_what_they_return_and_have_an_example():
     assert [f.__name__ for f in functions if not re.search(r"(?s)Returns\n.*>>>", f.__doc__)] == []
 
 
+def test_api_page__lists_every_public_name():
+    listed = re.findall(
+        r"^\.\. auto\w+:: blockdbd\.(\w+)", (ROOT / "docs/api.md").read_text(), re.M
+    )
+    assert sorted(listed) == sorted(blockdbd.__all__)
+
+
 def test_help__shows_every_option_once_with_the_common_ones_first(run):
     for name, command in main.commands.items():
         listed = run(name, "--help").stdout.partition("\nOptions:")[2]

@@ -161,7 +161,7 @@ def _on_defaults(taken: Mapping[str, str], has_id: bool) -> list[str]:
     uses = listing(f"{name} for the {meanings[option]}" for option, name in taken.items())
     notices = [f"Columns used by their names: {uses}."] * bool(taken)
     if not (has_id or "id" in taken):
-        notices.append("The plots have no ids, so each goes by its row's number, from 0.")
+        notices.append("Each plot goes by its row's number, from 0. If they have ids, give --id.")
     return notices
 
 

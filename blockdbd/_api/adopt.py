@@ -72,7 +72,7 @@ def adopt_sample(
         neither, a plot's weight is N / n in its stratum.
     stratify_by : str or path, optional
         The strata in which the plots were drawn: a column of theirs, or of the population, a class
-        raster, or polygons as "FILE:ATTRIBUTE".
+        raster, or polygons as `FILE:ATTRIBUTE`.
     tract_id : str, optional
         The column that names each plot's tract.
     panel : str, optional

@@ -93,7 +93,7 @@ def build_design(
     encoding, decimal, sheet : str, optional
         A text file's encoding and decimal mark, if it does not show them; a workbook's sheet.
     stratify_by : str, path or list, optional
-        Your own strata: a column or band, a class raster, or polygons as "FILE:ATTRIBUTE".
+        Your own strata: a column or band, a class raster, or polygons as `FILE:ATTRIBUTE`.
         Several are crossed, into strata with names such as "1 / north".
     proportional_to : str, optional
         A variable of size. Inside each of your strata, probabilities are proportional to it.

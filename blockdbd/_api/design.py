@@ -36,7 +36,7 @@ class Design:
 
     @property
     def population_size(self) -> int:
-        """The number of units in the frame: pixels, rows or tracts."""
+        """The number of units in the frame, which are pixels, rows or tracts."""
         return int(self._catalog.strata.population_size.sum())
 
     @property
@@ -51,7 +51,7 @@ class Design:
 
     @property
     def strata(self) -> pd.DataFrame:
-        """A row for each stratum: its sizes, the step between its starts, and its probability."""
+        """A row for each stratum, with its sizes, its step between starts, and its probability."""
         return strata_table(self._catalog)
 
     def draw(

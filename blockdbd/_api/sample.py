@@ -42,7 +42,7 @@ class Sample:
 
     @cached_property
     def units(self) -> pd.DataFrame:
-        """A row for each plot: `unit_id`, `stratum`, `inclusion_probability`, `weight`, ..."""
+        """A row for each plot, with its id, stratum, probability, weight and auxiliaries."""
         return units_table(self._drawn)
 
     def write(

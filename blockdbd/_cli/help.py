@@ -40,14 +40,14 @@ _GROUP_OF = {name: title for title, names in _GROUPS.items() for name in names.s
 
 class GroupedCommand(click.Command):
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
-        return sorted(super().get_params(ctx), key=lambda each: _TITLES.index(self._group(each)))
+        return sorted(super().get_params(ctx), key=lambda each: _TITLES.index(self.group_of(each)))
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         every = (each for each in self.get_params(ctx) if isinstance(each, click.Option))
-        for title, options in groupby(every, self._group):
+        for title, options in groupby(every, self.group_of):
             with formatter.section(title):
                 formatter.write_dl([row for each in options if (row := each.get_help_record(ctx))])
 
-    def _group(self, option: click.Parameter) -> str:
+    def group_of(self, option: click.Parameter) -> str:
         name = str(option.name)
         return _EXCEPTIONS.get(str(self.name), {}).get(name) or _GROUP_OF.get(name, "Options")
