@@ -99,7 +99,7 @@ DESIGNS = {name: (name, {}) for name in POPULATIONS} | {
     "bonanza-sized": ("bonanza", {"proportional_to": "PTC", "size_floor": 20}),
 }
 QUANTITIES = {"total": ("total", "all"), "ratio": ("ratio", "all"), "domain": ("total", "1")}
-VARIANCES = ["local", "residual", "model", "stratified"]
+VARIANCES = ["local", "residual", "stratified"]
 
 
 def prepare(name, data, n):

@@ -135,10 +135,9 @@ class Sample:
             are crossed.
         per : str, optional
             A column to divide each total by, such as the part of a plot that is forest.
-        variance : "local", "residual", "model" or "stratified", optional
-            The local mean estimator; the same on the residuals of a smooth fit; a fitted model of
-            a smooth field and noise; or the classical formula. By default "local" for a drawn
-            sample, and "stratified" for an adopted one.
+        variance : "local", "residual" or "stratified", optional
+            The local mean estimator; the same on the residuals of a smooth fit; or the classical.
+            By default "local" for a drawn sample, and "stratified" for an adopted one.
         categorical : str or list of str, optional
             Columns to estimate whose numbers are classes.
         map : str, optional

@@ -111,9 +111,9 @@ def _number_or_name(context: click.Context, option: click.Parameter, text: str |
 @list_option("--panel", metavar="1,2", help="The panels to use. [default: those in the sheet]")
 @click.option(
     "--variance",
-    type=click.Choice(["local", "residual", "model", "stratified"]),
-    help="The paper's local mean; the same on residuals, which is tighter; a fitted model, which "
-    "is tightest; or the classical. [default: local, and for adopted plots stratified]",
+    type=click.Choice(["local", "residual", "stratified"]),
+    help="The paper's local mean; the same on residuals, which is tighter; or the classical. "
+    "[default: local, and for adopted plots stratified]",
 )
 @click.option(
     "--confidence", type=float, default=0.95, show_default=True, help="The intervals' level."

@@ -7,7 +7,6 @@ variable that the auxiliaries explain exactly still has an error.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -24,23 +23,18 @@ _LEAST_KEPT = 0.4
 _NEGLIGIBLE = 1e-9
 
 
-class Batch(NamedTuple):
-    """Blocks of one size. Each array has a block on its first axis."""
-
-    rows: np.ndarray
-    #: The eigenvalues, ascending, and the eigenvectors of minus the centred distances.
-    strengths: np.ndarray
-    vectors: np.ndarray
-    #: From values to their residuals' local deviations. Each row has length 1, so that the square
-    #: of a deviation is unbiased for pure noise.
-    contrasts: np.ndarray
-
-
 class SmoothResiduals:
     def __init__(self, groups: Sequence[np.ndarray]) -> None:
         """`groups` holds the points of each stratum's plots, in the order of the values' rows."""
+        points, by_size = np.concatenate(groups), defaultdict(list)
+        for block in _blocks(groups):
+            by_size[len(block)].append(block)
         with one_thread():
-            self._batches = [(batch.rows, batch.contrasts) for batch in batches(groups)]
+            self._batches = [
+                (rows, _contrasts(points[rows]))
+                for size, blocks in by_size.items()
+                for rows in np.array_split(blocks, 1 + len(blocks) * size**2 // _CELLS_AT_ONCE)
+            ]
 
     def squares(self, values: np.ndarray) -> np.ndarray:
         """Give each plot's part in the variance of each column's sum."""
@@ -49,15 +43,6 @@ class SmoothResiduals:
             own = values[rows]
             found[rows] = (contrasts @ (own - own[:, :1])) ** 2
         return found
-
-
-def batches(groups: Sequence[np.ndarray]) -> Iterator[Batch]:
-    points, by_size = np.concatenate(groups), defaultdict(list)
-    for block in _blocks(groups):
-        by_size[len(block)].append(block)
-    for size, blocks in by_size.items():
-        for rows in np.array_split(blocks, 1 + len(blocks) * size**2 // _CELLS_AT_ONCE):
-            yield _batch(rows, points[rows])
 
 
 def _blocks(groups: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
@@ -69,7 +54,11 @@ def _blocks(groups: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
         first += len(points)
 
 
-def _batch(rows: np.ndarray, blocks: np.ndarray) -> Batch:
+def _contrasts(blocks: np.ndarray) -> np.ndarray:
+    """For blocks of one size: the matrices from values to their residuals' local deviations.
+
+    Each row has length 1, so that the square of a deviation is unbiased for pure noise.
+    """
     count, size, _ = blocks.shape
     kernels = np.stack([-cdist(points, points) for points in blocks])
     for axis in 1, 2:
@@ -82,4 +71,4 @@ def _batch(rows: np.ndarray, blocks: np.ndarray) -> Batch:
     neighbourhoods = Neighbourhoods(list(blocks), NEIGHBOURHOOD_SIZE)
     contrasts = neighbourhoods.deviations(residuals.reshape(-1, size))
     contrasts /= np.linalg.norm(contrasts, axis=1, keepdims=True)
-    return Batch(rows, strengths, vectors, contrasts.reshape(count, size, size))
+    return contrasts.reshape(count, size, size)

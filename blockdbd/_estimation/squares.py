@@ -1,13 +1,11 @@
-"""Four ways to estimate a variance. Each gives every unit a squared deviation from its like."""
+"""Three ways to estimate a variance. Each gives every unit a squared deviation from its like."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from blockdbd._estimation.field_model import FieldModel
 from blockdbd._estimation.local_mean import NEIGHBOURHOOD_SIZE, Neighbourhoods
 from blockdbd._estimation.residuals import SmoothResiduals
 
@@ -71,10 +69,8 @@ def _local(groups: Groups, _: np.ndarray, adder: sparse.csc_array) -> Parts:
     return parts
 
 
-def _fitted(
-    kind: type[SmoothResiduals | FieldModel], groups: Groups, _: np.ndarray, adder: sparse.csc_array
-) -> Parts:
-    fit = kind(groups)
+def _residual(groups: Groups, _: np.ndarray, adder: sparse.csc_array) -> Parts:
+    fit = SmoothResiduals(groups)
     return lambda units, values: adder @ fit.squares(on_all_units(units, values, adder.shape[1]))
 
 
@@ -83,11 +79,6 @@ CLASSICAL = Method(
 )
 METHODS = {
     "local": Method("the local mean variance", _local),
-    "residual": Method("the local mean variance of residuals", partial(_fitted, SmoothResiduals)),
-    "model": Method(
-        "the variance of a fitted model of a smooth field and noise",
-        partial(_fitted, FieldModel),
-        has_finite_population_factor=True,
-    ),
+    "residual": Method("the local mean variance of residuals", _residual),
     "stratified": CLASSICAL,
 }

@@ -44,7 +44,7 @@ def test_adopt__finds_points_of_another_crs_and_keeps_exact_totals(forest, run):
     )
 
     plots[inside].to_csv("field.csv", index=False)
-    for variance in "local", "residual", "model":
+    for variance in "local", "residual":
         run("estimate", "s", "field.csv", "--y", "volume", "--variance", variance, "-o", "e.json")
         total = json.loads(Path("e.json").read_text())[0]["estimate"]
         assert total == pytest.approx(29_400 * plots.volume.mean())

@@ -113,13 +113,12 @@ def test_engine__runs_a_statistic_that_it_has_never_seen():
     assert (found.value, found.interval.se) == pytest.approx((np.log(total), error / total))
 
 
-@pytest.mark.parametrize(("method", "bytes_a_plot"), [("residual", 3000), ("model", 5000)])
-def test_variance__makes_no_square_matrix(method, bytes_a_plot):
+def test_variance__makes_no_square_matrix():
     size, rng = 40_000, np.random.default_rng(0)
     table = PlotTable.from_arrays(np.full(size, 25), 0.04, position=rng.normal(size=(size, 3)))
     tracemalloc.start()
-    parts = Variance(table, method).by_stratum(rng.normal(size=(size, 2)), np.arange(size))
+    parts = Variance(table, "residual").by_stratum(rng.normal(size=(size, 2)), np.arange(size))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert parts.min() > 0
-    assert peak < bytes_a_plot * size
+    assert peak < 3000 * size

@@ -273,7 +273,7 @@ def test_status__intervals_still_cover_when_a_third_is_lost(design):
     assert_honest(totals, volume.sum())
 
 
-@pytest.mark.parametrize("variance", ["local", "residual", "model", "stratified"])
+@pytest.mark.parametrize("variance", ["local", "residual", "stratified"])
 @pytest.mark.parametrize(("left", "notice"), [(0, "no plot"), (1, "one plot")])
 def test_status__a_stratum_with_under_two_plots_is_merged(sample, field, left, notice, variance):
     first = np.flatnonzero(sample.units.stratum[field.index] == 0)
