@@ -19,9 +19,7 @@ def block(left, top, right, bottom):
 
 
 def write_features(path, shapes, crs=EQUAL_AREA, **attributes):
-    stored = [
-        each if isinstance(each, bytes) else shapely.to_wkb(each, flavor="iso") for each in shapes
-    ]
+    stored = [each if isinstance(each, bytes) else shapely.to_wkb(each) for each in shapes]
     fields = [np.array(each) for each in attributes.values()]
     fields = [each.astype(object) if each.dtype.kind == "U" else each for each in fields]
     pyogrio.raw.write(

@@ -251,10 +251,9 @@ def test_open_frame__dask_rows_stay_off_the_client(table):
         open_frame(da.ones((100, 2), chunks=10), Selection()).partition(0)
         assert results == []
         open_frame(dd.from_pandas(table, npartitions=2), Selection(aux=("a",))).partition(0)
-    assert [each for result in results for each in result if not isinstance(each, Notation)] == [
-        50,
-        50,
-    ]
+    # Older releases of Dask wrap each result in a tuple.
+    found = (each[0] if isinstance(each, tuple) else each for own in results for each in own)
+    assert [each for each in found if not isinstance(each, Notation)] == [50, 50]
 
 
 def test_partition__dask_partition_changes_length():
