@@ -30,6 +30,8 @@ class Pilot:
 
     def offer(self, rows: Rows) -> None:
         hashes = self._hashes(rows)
+        if not self._held and len(rows) > self._size > 0:  # Spares a copy of the whole first block.
+            self._limit = np.partition(hashes, self._size - 1)[self._size - 1]
         wanted = hashes <= self._limit
         if self._by:
             place = np.searchsorted(self._full, rows.columns[self._by])

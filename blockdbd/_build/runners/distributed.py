@@ -13,6 +13,7 @@ from typing import Any
 from dask.delayed import Delayed
 
 from blockdbd._build.plan import Plan, forget_shared_results
+from blockdbd._build.runners.allocator import reuse_freed_memory
 from blockdbd._errors import ResumableError, listing
 from blockdbd._frames.sources import files
 from blockdbd._frames.sources.clouds import cloud_of
@@ -65,6 +66,7 @@ class Workers:
     def run(self, plan: Plan, tasks: list[Delayed], advance: Callable[[], None]) -> None:
         from distributed import KilledWorker, as_completed
 
+        self._client.run(reuse_freed_memory, on_error="ignore")
         futures = self._client.compute(tasks)
         try:
             for future in as_completed(futures, loop=self._client.loop):
