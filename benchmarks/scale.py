@@ -428,7 +428,7 @@ class Benchmark:
 
         LocalStore.get = counting
         rows = (
-            row(f"10^{p} pixels", self.build(self.data.raster(p), 10_000).store) for p in MOSAICS
+            row(f"10^{p} pixels", self.build(self.data.raster(p), 10_000).store) for p in (7, 8, 9)
         )
         table("Open and draw", "Design | Plots | Seconds | MB read | MB stored", rows)
 

@@ -6,6 +6,7 @@ The commands take turns, and each counts with its median. A first round fills th
 """
 
 import argparse
+import os
 import statistics
 import subprocess
 import sys
@@ -41,6 +42,8 @@ def main():
     parser.add_argument("data", type=Path)
     parser.add_argument("--runs", type=int, default=7)
     options = parser.parse_args()
+    # An installed package has its bytecode, and a checkout must be able to write its own.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     source = options.data.resolve() / "meuse/meuse_162.csv"
     rounds = [seconds_of_a_round(source) for _ in range(1 + options.runs)][1:]
     medians = {name: statistics.median(each[name] for each in rounds) for name in rounds[0]}
