@@ -25,17 +25,8 @@ class Fits:
     def of(self, batch: Sequence[Sequence[Quantity]], plots: np.ndarray) -> list[list[Quantity]]:
         """Give the quantities with their values at these plots, and then their slopes."""
         if batch is not self._batch:
-            every = np.arange(len(self.regression.table))
-            self._batch, self._slopes = (
-                batch,
-                [
-                    [
-                        self.regression.slopes(np.column_stack([q.numerator, q.denominator]), every)
-                        for q in visits
-                    ]
-                    for visits in batch
-                ],
-            )
+            self._batch = batch
+            self._slopes = [list(map(self._slopes_of, visits)) for visits in batch]
         return [
             [
                 replace(
@@ -47,6 +38,10 @@ class Fits:
             ]
             for visits, own in zip(batch, self._slopes, strict=True)
         ]
+
+    def _slopes_of(self, quantity: Quantity) -> np.ndarray:
+        sides = np.column_stack([quantity.numerator, quantity.denominator])
+        return self.regression.slopes(sides, np.arange(len(sides)))
 
 
 @dataclass(frozen=True)
