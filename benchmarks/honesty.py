@@ -165,7 +165,7 @@ def trials(seeds, name, method, options):
                 row, col = plot_pixels(job.frame.schema, places, plots.rank)
                 places = row * job.frame.schema.of_plots.grid.width + col
             sheet = field.loc[places].assign(key=plots.ids)
-            for variance in options.variances:
+            for variance in VARIANCES:
                 rows = sample.estimate(
                     sheet, "y", per="per", by="domain", variance=variance, id="key"
                 )
@@ -182,9 +182,9 @@ def rows(name, method, options):
     found["square"] = found.error**2
     builds = found.groupby(["quantity", "variance", "seed"]).mean()
     for quantity in QUANTITIES:
-        first = builds.loc[quantity, options.variances[0]]
+        first = builds.loc[quantity, "local"]
         mse, cells = first.square.mean(), []
-        for variance in options.variances:
+        for variance in VARIANCES:
             each = builds.loc[quantity, variance]
             cells.append(f"{each.covers.mean():.1%} | {each.claimed.mean() / mse:.2f}")
         yield (
@@ -203,10 +203,9 @@ def main():
     parser.add_argument("-n", type=int, default=200)
     parser.add_argument("--builds", type=int, default=1000)
     parser.add_argument("--draws", type=int, default=2, help="from each build")
-    parser.add_argument("--variances", nargs="+", choices=VARIANCES, default=VARIANCES)
     options, began = parser.parse_args(), time.monotonic()
     header = "Population | Method | Quantity | Bias | RMSE | "
-    header += " | ".join(f"Cover, {each} | Variance / MSE" for each in options.variances)
+    header += " | ".join(f"Cover, {each} | Variance / MSE" for each in VARIANCES)
     header += " | MSE ±"
     cases = ((name, method) for name in options.populations for method in ("circular", "tactical"))
     title = f"n = {options.n}: {options.builds:,} builds, {options.draws} draws from each"

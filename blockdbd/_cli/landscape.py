@@ -62,7 +62,9 @@ class Landscape:
         seats = np.random.default_rng(seed).uniform(
             extent.bounds[:2], extent.bounds[2:], (_COUNTIES, 2)
         )
-        cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(seats), 0, extent))
+        cells = shapely.get_parts(
+            shapely.voronoi_polygons(shapely.multipoints(seats), extend_to=extent)
+        )
         names = np.array([f"county {number + 1}" for number in range(_COUNTIES)], object)
         shapes = shapely.to_wkb(shapely.intersection(cells, extent))
         path.unlink(missing_ok=True)

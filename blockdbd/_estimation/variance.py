@@ -80,10 +80,10 @@ class Variance:
 
         `values` has a row for each of `plots`. All other plots count as 0.
         """
-        is_held = np.zeros(self.unit_count, bool)
-        is_held[self._unit_of[plots]] = True
+        unit_of, is_held = self._unit_of[plots], np.zeros(self.unit_count, bool)
+        is_held[unit_of] = True
         units = np.arange(self.unit_count) if self._regression else np.flatnonzero(is_held)
-        places = np.searchsorted(units, self._unit_of[plots])
+        places = np.searchsorted(units, unit_of)
         sums = _adder(places, self.table.weight[plots], len(units)) @ values
         if self._regression:
             sums -= self._predictors @ self._regression.slopes(values, plots)

@@ -47,6 +47,7 @@ class Finder(Pilot):
     def __init__(self, sought: Sought, schema: Schema) -> None:
         super().__init__(0, 0)
         self._sought, self._schema = sought, schema
+        # Each task does this, and np.unique is many times slower.
         self._units = None if sought.units is None else Runs.of(np.sort(sought.units)).values
 
     def offer(self, rows: Rows) -> None:

@@ -31,7 +31,7 @@ class Pilot:
     def offer(self, rows: Rows) -> None:
         hashes = self._hashes(rows)
         if not self._held and len(rows) > self._size > 0:  # Spares a copy of the whole first block.
-            self._limit = np.partition(hashes, self._size - 1)[self._size - 1]
+            self._lower_limit(hashes)
         wanted = hashes <= self._limit
         if self._by:
             place = np.searchsorted(self._full, rows.columns[self._by])
@@ -51,7 +51,7 @@ class Pilot:
         rows = Rows.join(self._held)
         if len(rows) > self._size:
             hashes = self._hashes(rows)
-            self._limit = np.partition(hashes, self._size - 1)[self._size - 1]
+            self._lower_limit(hashes)
             kept = hashes <= self._limit
             if self._by:
                 kept[self._quotas(rows.columns[self._by], hashes)] = True
@@ -62,6 +62,9 @@ class Pilot:
     def uniform_part(self, rows: Rows) -> Rows:
         """Leave out of the finished pilot the units that only a quota brought in."""
         return rows.take(np.flatnonzero(self._hashes(rows) <= self._limit))
+
+    def _lower_limit(self, hashes: np.ndarray) -> None:
+        self._limit = np.partition(hashes, self._size - 1)[self._size - 1]
 
     def _quotas(self, classes: np.ndarray, hashes: np.ndarray) -> np.ndarray:
         order = np.lexsort([hashes, classes])
